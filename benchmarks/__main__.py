@@ -1,0 +1,16 @@
+"""``python -m benchmarks [TOPIC ...]`` prints the tables of docs/performance.md."""
+
+import sys
+from importlib import import_module
+
+TOPICS = ("kernels", "counting", "planning", "weighted", "binned")
+
+if __name__ == "__main__":
+    for topic in sys.argv[1:] or TOPICS:
+        print(
+            f"\n### {topic.capitalize()}\n\n| What | Measured | Target | From |\n"
+            + "| --- " * 4
+            + "|"
+        )
+        for figure in import_module(f"benchmarks.{topic}").figures():
+            print(figure.row(), flush=True)

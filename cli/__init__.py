@@ -1,0 +1,1 @@
+"""The zcalc command: options in, one library call, a table out."""

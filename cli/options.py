@@ -1,0 +1,106 @@
+"""Options that several commands share, each declared once."""
+
+import functools
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, is_dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from symcalc.errors import InputError
+from symcalc.files.paths import check_output
+
+
+def _checked_plot(path: Path | None) -> Path | None:
+    if path is not None:
+        from symcalc.plots.style import check_plot
+
+        check_plot(path)
+    return path
+
+
+def _checked_output(path: Path | None) -> Path | None:
+    if path is not None:
+        check_output(path, (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".parquet", ".root"))
+    return path
+
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Output = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        callback=_checked_output,
+        help="Write the table: .csv, .tsv, .xlsx, .parquet or .root.",
+    ),
+]
+Plot = Annotated[
+    Path | None,
+    Option(metavar="FILE", callback=_checked_plot, help="Draw it: .png, .pdf or .svg."),
+]
+Seed = Annotated[
+    int | None, Option(metavar="N", help="Random seed. By default a fresh one, which is reported.")
+]
+Where = Annotated[
+    str | None, Option(metavar="FORMULA", help="Use the events that pass, such as 'pt > 2000'.")
+]
+
+
+@dataclass(frozen=True)
+class Running:
+    """Where and with which seed random work runs. ``**vars(running)`` passes it on."""
+
+    seed: Seed = None
+    jobs: Annotated[int, Option(metavar="N", help="Run on N local processes.")] = 1
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None
+
+
+def assignments(option: str, texts: Sequence[str] | None) -> dict[str, str]:
+    """Arguments of the form NAME=VALUE, by name."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"{option} takes NAME=VALUE, got {text!r}")
+        if name in found:
+            raise InputError(f"{option} gives {name} twice")
+        found[name] = value
+    return found
+
+
+def number(option: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{option} must be a number, got {text!r}") from None
+
+
+def flattened(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as Typer must see it: an argument that is a dataclass becomes its fields."""
+    own = inspect.signature(command).parameters
+    groups = {
+        name: inspect.signature(parameter.annotation).parameters
+        for name, parameter in own.items()
+        if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation)
+    }
+
+    @functools.wraps(command)
+    def call(**values: Any) -> None:
+        built = {
+            name: own[name].annotation(**{field: values.pop(field) for field in fields})
+            for name, fields in groups.items()
+        }
+        command(**values, **built)
+
+    parameters = [
+        member.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name, parameter in own.items()
+        for member in groups.get(name, {name: parameter}).values()
+    ]
+    call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return call

@@ -1,0 +1,88 @@
+"""How every command prints: the answer first, then its conventions, then the warnings."""
+
+import math
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from . import progress
+
+Parts = Iterable[RenderableType]
+
+
+def show(result: Any, render: Callable[[Any], Parts], *, as_json: bool) -> None:
+    """Print a result as JSON, or as the tables and sentences that ``render`` yields for it."""
+    if as_json:
+        import json
+
+        from symcalc.results import to_dict
+
+        text = json.dumps(to_dict(result), allow_nan=False)
+        progress.hide()
+        print(text, flush=True)
+        return
+    parts = list(render(result))
+    if notices := dict.fromkeys(getattr(result, "warnings", ())):
+        lines = (Text.assemble(("Warning: ", "bold yellow"), n.message) for n in notices)
+        parts.append(Text("\n").join(lines))
+    progress.hide()
+    # No markup: users' names stay text, whatever brackets they hold.
+    console = Console(markup=False, highlight=False, emoji=False)
+    for index, part in enumerate(parts):
+        if index:
+            console.print()
+        console.print(part)
+    sys.stdout.flush()
+
+
+def table(
+    headers: Sequence[str], rows: Iterable[Sequence[str | Text]], *, labels: int = 1
+) -> Table:
+    """A table whose first ``labels`` columns are words and whose others are numbers."""
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, header in enumerate(headers):
+        grid.add_column(header, justify="left" if index < labels else "right", overflow="fold")
+    for row in rows:
+        grid.add_row(*row)
+    return grid
+
+
+def facts(rows: Iterable[tuple[str, str | Text]]) -> Table:
+    """Labelled sentences: the model and the conventions behind an answer."""
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(style="dim", no_wrap=True)
+    grid.add_column(overflow="fold")
+    for row in rows:
+        grid.add_row(*row)
+    return grid
+
+
+def answer(text: str) -> Text:
+    """The figure or sentence that the user came for."""
+    return Text(text, style="bold")
+
+
+def figures(value: float | None, digits: int = 5) -> str:
+    """A number to so many significant digits, or a dash where there is none."""
+    if value is None or math.isnan(value):
+        return "–"
+    if 10**digits <= abs(value) < 1e9:
+        return f"{value:.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def measured(value: float, error: float | None, digits: int = 3) -> str:
+    """``value ± error``, both rounded to the error's last significant digit."""
+    if error is None or not 0 < error < math.inf:
+        return figures(value, 6)
+    place = math.floor(math.log10(error)) - digits + 1
+    if -9 <= place <= 4:
+        decimals = max(0, -place)
+        return f"{value:z.{decimals}f} ± {error:.{decimals}f}"
+    size = math.floor(math.log10(abs(value))) if 0 < abs(value) < math.inf else place
+    return f"{value:.{min(16, max(0, size - place))}e} ± {error:.{digits - 1}e}"

@@ -1,0 +1,34 @@
+"""Significances, limits, weighted fits and finite-simulation likelihoods for particle physics.
+
+Names load when they are first used, so that importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "1.0.0"
+
+_HOMES = {
+    "InputError": "errors",
+    "NoAnswerError": "errors",
+    "Notice": "results",
+    "to_dict": "results",
+}
+__all__ = sorted([*_HOMES, "kernels"])
+
+if TYPE_CHECKING:
+    from symcalc.errors import InputError as InputError
+    from symcalc.errors import NoAnswerError as NoAnswerError
+    from symcalc.results import Notice as Notice
+    from symcalc.results import to_dict as to_dict
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "kernels":
+            return import_module("symcalc.kernels")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'symcalc' has no attribute {name!r}")
+        return getattr(import_module(f"symcalc.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,1 @@
+"""Template fits with likelihoods for finite simulation."""

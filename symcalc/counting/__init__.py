@@ -1,0 +1,1 @@
+"""Counting experiments: significances, limits and reach."""

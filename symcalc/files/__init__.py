@@ -1,0 +1,1 @@
+"""Tables, events and model files, in and out: the only code that opens files. Internal."""

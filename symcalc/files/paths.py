@@ -1,0 +1,75 @@
+"""Opening files safely: an output appears whole or not at all, and never replaces an input."""
+
+import os
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import TypeAlias
+
+from symcalc.errors import InputError, listing
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+_inputs: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def protecting_inputs() -> Iterator[None]:
+    """Within this block, no file that has been read can be written."""
+    token = _inputs.set(set())
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[Path]:
+    """Every reader opens its file in this block, which turns the system's errors into ours."""
+    file = Path(path)
+    if (inputs := _inputs.get()) is not None:
+        inputs.add(file)
+    try:
+        if "\0" in str(file) or not file.exists():
+            raise InputError(f"{file}: no such file")
+        if file.is_dir():
+            raise InputError(f"{file} is a folder, not a file")
+        yield file
+    except OSError as error:
+        raise InputError(f"{file}: cannot read it: {error.strerror or error}") from error
+
+
+def check_output(path: PathLike, extensions: Collection[str]) -> str:
+    """The output's extension in lower case. Call it early, to fail before a long computation."""
+    file = Path(path)
+    if (extension := file.suffix.lower()) not in extensions:
+        raise InputError(f"{file}: the extension must be one of {listing(extensions)}")
+    if not file.parent.is_dir():
+        raise InputError(f"{file}: the folder {file.parent} does not exist")
+    return extension
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path beside ``path``, and rename it to ``path`` if the block succeeds."""
+    file = Path(path)
+    target = Path(os.path.realpath(file))
+    scratch = target.with_name(f".{os.urandom(6).hex()}.partial{file.suffix.lower()}")
+    try:
+        if file.exists() and any(i.exists() and file.samefile(i) for i in _inputs.get() or ()):
+            raise InputError(f"{file} is an input; choose another name for the output")
+        if target.exists() and not target.is_file():
+            raise InputError(f"{file} is not a regular file")
+        try:
+            yield scratch
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{file}: cannot write it: {error.strerror or error}") from error
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with writing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")

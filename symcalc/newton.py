@@ -1,0 +1,197 @@
+"""The one minimiser: damped Newton with bounds, batched over a leading axis.
+
+An objective is a negative log-likelihood with its gradient and Hessian. Steps are taken in units
+of the Hessian's diagonal, so the parameters' own units do not matter. Where the objective is not
+defined it returns inf or NaN, and the step is shortened.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symcalc.arrays import Array, Index, Mask
+from symcalc.errors import NoAnswerError
+
+_MAX_EVALUATIONS = 600
+_RIDGE = 1e-13  # lets a flat direction through Cholesky's test
+_ROUNDING = 8 * float(np.finfo(float).eps)
+_NEAR = 1e-6  # a decrement below this is a thousandth of a standard deviation
+_FARTHEST = 10.0  # a step changes a parameter by at most this many times its size or its error
+
+
+class Hessian(NamedTuple):
+    """Second derivatives in the shape of an arrow, which a step solves in linear time.
+
+    The first P parameters couple to all others. Any further ones come in R groups of L, and the
+    groups do not couple to each other.
+    """
+
+    shared: Array  # (batch, P, P)
+    local: Array | None = None  # (batch, R, L, L)
+    coupling: Array | None = None  # (batch, R, L, P)
+
+    def take(self, rows: Mask) -> "Hessian":
+        return Hessian(self.shared[rows], *(m if m is None else m[rows] for m in self[1:]))
+
+    def diagonal(self) -> Array:
+        shared = self.shared.diagonal(0, 1, 2)
+        if self.local is None:
+            return shared
+        return np.hstack([shared, self.local.diagonal(0, 2, 3).reshape(len(shared), -1)])
+
+
+# (parameters, the rows of the batch that they belong to) -> (value, gradient, Hessian)
+Objective = Callable[[Array, Index], tuple[Array, Array, Hessian]]
+
+
+@dataclass(frozen=True)
+class Minima:
+    """Where each row of a batch ended. A row that has not ``converged`` holds no answer."""
+
+    x: Array
+    value: Array
+    converged: Mask
+
+
+def minimize(
+    objective: Objective,
+    start: Array,
+    lower: ArrayLike = -np.inf,
+    upper: ArrayLike = np.inf,
+    *,
+    tolerance: float = 1e-10,
+    noise: float | Array = 0.0,
+) -> Minima:
+    """Minimise each row of ``start``, (batch, parameters). Equal bounds hold a parameter.
+
+    A row ends once its Newton decrement is below ``tolerance`` times min(1, |value|), or below
+    ``noise``, what rounding leaves of it. That last step is still taken, which squares the error.
+    """
+    low, high = np.full(start.shape, lower, dtype=float), np.full(start.shape, upper, dtype=float)
+    x = np.minimum(np.maximum(start, low), high)
+    count = len(x)
+    found = Minima(x.copy(), np.full(count, np.nan), np.zeros(count, dtype=bool))
+    rows, floor = np.arange(count), np.full(count, noise)
+    trial, value = x, np.full(count, np.inf)
+    step, length, decrement = np.zeros(x.shape), np.ones(count), np.zeros(count)
+
+    with np.errstate(all="ignore"):
+        for _ in range(_MAX_EVALUATIONS):
+            reached, gradient, hessian = objective(trial, rows)
+            # Close to the minimum the value's own rounding hides the gain; trust the step there.
+            slack = _ROUNDING * np.abs(value) + np.minimum(decrement, _NEAR) * (decrement < _NEAR)
+            better = (reached <= value + slack) & np.isfinite(reached + gradient.sum(axis=1))
+            if better.all():
+                x, value, length = trial, reached, np.ones(len(rows))
+                step, decrement = _direction(x, gradient, hessian, low, high)
+            else:
+                x, value = np.where(better[:, None], trial, x), np.where(better, reached, value)
+                length = np.where(better, 1.0, length / 3)
+                if better.any():
+                    step[better], decrement[better] = _direction(
+                        x[better], gradient[better], hessian.take(better), low[better], high[better]
+                    )
+            trial = np.minimum(np.maximum(x + length[:, None] * step, low), high)
+            done = better & (decrement <= tolerance * np.minimum(np.abs(value), 1) + floor)
+            ended = done | ~(length > 1e-18) | ~np.isfinite(value + decrement)
+            if ended.any():
+                found.x[rows[ended]] = np.where(done[:, None], trial, x)[ended]
+                found.value[rows[done]] = (value - decrement / 2)[done]
+                found.converged[rows[done]] = True
+                if ended.all():
+                    break
+                state = rows, x, trial, value, step, length, decrement, low, high, floor
+                rows, x, trial, value, step, length, decrement, low, high, floor = (
+                    part[~ended] for part in state
+                )
+    return found
+
+
+def minimize_one(
+    objective: Callable[[Array], tuple[float, Array, Array]],
+    start: Array,
+    lower: ArrayLike = -np.inf,
+    upper: ArrayLike = np.inf,
+    *,
+    what: str = "the fit",
+    tolerance: float = 1e-10,
+) -> Array:
+    """The minimum of one objective with a dense Hessian, or an error that names ``what``."""
+
+    def batched(x: Array, _rows: Index) -> tuple[Array, Array, Hessian]:
+        value, gradient, hessian = objective(x[0])
+        return np.array([value]), gradient[None], Hessian(hessian[None])
+
+    found = minimize(batched, start[None], lower, upper, tolerance=0.0, noise=tolerance)
+    if not found.converged[0]:
+        raise NoAnswerError(f"{what} did not converge")
+    best: Array = found.x[0]
+    return best
+
+
+def _direction(
+    x: Array, gradient: Array, hessian: Hessian, low: Array, high: Array
+) -> tuple[Array, Array]:
+    """The Newton step in the parameters that no bound holds, and its decrement."""
+    at_low, at_high = x <= low, x >= high
+    held = (at_low & (gradient >= 0)) | (at_high & (gradient <= 0))
+    curvature = np.abs(hessian.diagonal())
+    scale = 1 / np.sqrt(np.where(curvature > 1e-200, curvature, 1.0))
+    while True:
+        step = _solve(hessian, np.where(held, 0.0, scale), -gradient)
+        outward = (at_low & (step < 0)) | (at_high & (step > 0))
+        if not outward.any():
+            break
+        held |= outward
+    decrement = -(gradient * step).sum(axis=1)
+    # Stop just past the first bound on the way, which then holds that parameter exactly.
+    room = np.minimum(
+        np.where(step < 0, x - low, high - x) * (1 + 1e-9) + 1e-300,
+        _FARTHEST * np.maximum(np.abs(x), scale * np.maximum(1, np.abs(gradient * scale))),
+    )
+    share = np.minimum((room / np.abs(step)).min(axis=1, initial=1.0), 1.0)
+    return step * share[:, None], decrement
+
+
+def _solve(hessian: Hessian, scale: Array, right: Array) -> Array:
+    """Solve in units of ``scale``; a parameter whose scale is zero does not move."""
+    count, size = hessian.shared.shape[:2]
+    right = right * scale
+    outer = scale[:, :size]
+    shared = _scaled(hessian.shared, outer)
+    if hessian.local is None or hessian.coupling is None:
+        return np.linalg.solve(_positive(shared), right[..., None])[..., 0] * scale
+    inner = scale[:, size:].reshape(hessian.local.shape[:3])
+    local = _positive(_scaled(hessian.local, inner))
+    inverse = 1 / local if local.shape[-1] == 1 else np.linalg.inv(local)
+    coupling = hessian.coupling * inner[..., None] * outer[:, None, None, :]
+    flat = (count, inner[0].size, size)
+    reduced = (inverse @ coupling).reshape(flat)
+    own = (inverse @ right[:, size:].reshape(*inner.shape, 1)).reshape(count, -1, 1)
+    across = coupling.reshape(flat).transpose(0, 2, 1)
+    top = np.linalg.solve(
+        _positive(shared - across @ reduced), right[:, :size, None] - across @ own
+    )
+    return np.hstack([top, own - reduced @ top])[..., 0] * scale
+
+
+def _scaled(matrices: Array, scale: Array) -> Array:
+    scaled = matrices * (scale[..., :, None] * scale[..., None, :])
+    np.einsum("...ii->...i", scaled)[...] += (scale == 0) + _RIDGE
+    return scaled
+
+
+def _positive(matrices: Array) -> Array:
+    """The matrices with negative curvature turned positive, so that every step goes downhill."""
+    try:
+        np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        finite = np.isfinite(matrices).all(axis=(-2, -1), keepdims=True)
+        values, vectors = np.linalg.eigh(np.where(finite, matrices, 0.0))
+        sizes = np.abs(values)
+        values = np.maximum(sizes, _RIDGE * sizes.max(axis=-1, keepdims=True, initial=1.0))
+        return np.where(finite, (vectors * values[..., None, :]) @ vectors.swapaxes(-1, -2), np.nan)
+    return matrices

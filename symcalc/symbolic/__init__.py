@@ -1,0 +1,1 @@
+"""Everything that needs SymPy at run time. Internal."""

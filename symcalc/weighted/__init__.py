@@ -1,0 +1,1 @@
+"""Weighted fits: sWeights, covariances and their coverage."""
