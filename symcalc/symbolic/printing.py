@@ -1,0 +1,57 @@
+"""Prints expressions as the body of a Python function, with lambdify's printer and cse."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import sympy as sp
+from sympy.printing.numpy import NumPyPrinter
+from sympy.printing.precedence import PRECEDENCE
+from sympy.simplify.cse_main import reps_toposort
+
+from symcalc.symbolic.primitives import Primitive, total
+
+
+class Printer(NumPyPrinter):  # type: ignore[misc]
+    """Prints bare names, and collects in ``used`` those that the code must import."""
+
+    def __init__(self) -> None:
+        super().__init__({"fully_qualified_modules": False, "inline": True})
+        self.used: set[str] = set()
+
+    def _module_format(self, fqn: str, register: bool = True) -> str:
+        self.used.add(name := fqn.rpartition(".")[2])
+        return name
+
+    def _call(self, name: str, *arguments: sp.Basic) -> str:
+        return f"{self._module_format(name)}({', '.join(map(self._print, arguments))})"
+
+    def _print(self, node: Any, **options: Any) -> str:
+        if isinstance(node, Primitive | total):
+            return self._call(type(node).__name__, *node.args)
+        if isinstance(node, sp.Min | sp.Max):
+            first, *others = node.args
+            name = "minimum" if isinstance(node, sp.Min) else "maximum"
+            return self._call(name, first, node.func(*others))
+        if isinstance(node, sp.And | sp.Or):
+            joint = " & " if isinstance(node, sp.And) else " | "
+            return joint.join(sorted(f"({self._print(part)})" for part in node.args))
+        if isinstance(node, sp.Rel):
+            return f"{self._print(node.lhs)} {node.rel_op} {self._print(node.rhs)}"
+        if isinstance(node, sp.Pow) and node.exp.is_Integer and node.exp < 0:
+            return f"1/{self.parenthesize(node.base**-node.exp, PRECEDENCE['Mul'])}"
+        return str(super()._print(node, **options))
+
+    def body(
+        self,
+        result: sp.Basic,
+        where: Mapping[sp.Symbol, sp.Expr] | None = None,
+        taken: Collection[sp.Symbol] = (),
+    ) -> tuple[list[str], list[str]]:
+        """The assignments, with common parts computed once, and the code of each result."""
+        steps = dict(where or {})
+        results = list(result) if isinstance(result, sp.Tuple) else [result]
+        names = sp.numbered_symbols("x", exclude=[*steps, *taken], real=True)
+        common, reduced = sp.cse([*steps.values(), *results], names)
+        assignments = reps_toposort([*zip(steps, reduced, strict=False), *common])
+        lines = [f"{name} = {self._print(value)}" for name, value in assignments]
+        return lines, [self._print(value) for value in reduced[len(steps) :]]
