@@ -1,6 +1,7 @@
 """Opening files safely: an output appears whole or not at all, and never replaces an input."""
 
 import os
+import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -38,6 +39,28 @@ def reading(path: PathLike) -> Iterator[Path]:
         yield file
     except OSError as error:
         raise InputError(f"{file}: cannot read it: {error.strerror or error}") from error
+
+
+@contextmanager
+def foreign(path: PathLike, kind: str) -> Iterator[Path]:
+    """``reading``, for a format whose library may raise anything at a damaged file."""
+    with reading(path) as file:
+        try:
+            yield file
+        except (InputError, MemoryError, PermissionError):
+            raise
+        except Exception as error:
+            reason = str(error).strip().partition("\n")[0][:200] or type(error).__name__
+            raise InputError(f"{file}: cannot read it as {kind}: {reason}") from error
+
+
+def split_address(address: PathLike) -> tuple[Path, str | None]:
+    """The file, and the tree, histogram or sheet in it: FILE.root:NAME or FILE.xlsx:NAME."""
+    text = os.fspath(address)
+    found = re.fullmatch(r"(.*\.(?:root|xlsx|xlsm)):(.*)", text, re.IGNORECASE)
+    if found is None or os.path.lexists(text):
+        return Path(text), None
+    return Path(found[1]), found[2] or None
 
 
 def check_output(path: PathLike, extensions: Collection[str]) -> str:

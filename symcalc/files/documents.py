@@ -1,0 +1,100 @@
+"""Model files, workspaces and patches: TOML and JSON."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+
+from symcalc.errors import InputError
+from symcalc.files.paths import PathLike
+from symcalc.files.text import open_text
+from symcalc.schema import Node
+
+MAX_DEPTH = 64
+MAX_CHARACTERS = 2**29
+
+_STRING = r'"[^"\\\n]*(?:\\.[^"\\\n]*)*"'
+_TOML_TEXT = re.compile(rf"(?s:\"\"\".*?\"\"\"|'''.*?''')|{_STRING}|'[^'\n]*'|#.*")
+_JSON_TOKEN = re.compile(rf"({_STRING})(\s*:)?|[\[\]{{}}]|NaN|-?Infinity")
+_FENCED = re.compile(r"\A(\s*)```\w*(\n.*\n)```\s*\Z", re.DOTALL)
+_ODD_SPACE = "[\u00a0\u2007\u2009\u202f]"
+_CURLY_QUOTES = "“”‘’„"
+
+
+def read_document(path: PathLike) -> Node:
+    """The content of a .toml or .json file, which knows its place for later messages."""
+    source, extension = str(Path(path)), Path(path).suffix.lower()
+    with open_text(path) as stream:
+        if extension not in (".toml", ".json"):
+            raise InputError(f"{source}: the extension must be .toml or .json")
+        text = stream.read(MAX_CHARACTERS + 1)
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"{source} is longer than the limit of {MAX_CHARACTERS:,} characters")
+    text = _FENCED.sub(r"\1\2", text.lstrip("\ufeff").rstrip("\x1a\0"))
+    if not text.strip():
+        raise InputError(f"{source} is empty")
+    try:
+        value = _toml(text) if extension == ".toml" else _json(text)
+    except json.JSONDecodeError as error:
+        raise _syntax_error(source, text, error.lineno, error.colno, error.msg) from error
+    except ValueError as error:  # an integer of thousands of digits
+        raise InputError(f"{source}: {str(error).partition(';')[0]}") from error
+    except RecursionError:
+        raise InputError(f"{source} is nested more than {MAX_DEPTH} deep") from None
+    return Node(value, source)
+
+
+def _syntax_error(source: str, text: str, line: int, column: int, reason: str) -> InputError:
+    written = text.split("\n")[line - 1]
+    if any(quote in written for quote in _CURLY_QUOTES):
+        reason += "; quotes must be straight ones"
+    shown = written[max(0, column - 40) : column + 40].strip()
+    place = f"{source}, line {line}, column {column}"
+    return InputError(f"{place}: {reason[0].lower()}{reason[1:]}" + f": {shown!r}" * bool(shown))
+
+
+def _toml(text: str) -> object:
+    """Faults are raised as JSONDecodeError too, for that holds a position."""
+    bare = _TOML_TEXT.sub(lambda found: "_" * len(found[0]), text)
+    # Text pasted from a page or a PDF has typographic spaces and minus signs.
+    letters = list(text)
+    for found in re.finditer(f"{_ODD_SPACE}|−", bare):
+        letters[found.start()] = "-" if found[0] == "−" else " "
+    depth = 0
+    for found in re.finditer(rf"[\[\]{{}}]|(?:\.[\w\- \t]+){{{MAX_DEPTH}}}", bare):
+        depth += {"[": 1, "{": 1, "]": -1, "}": -1}.get(found[0], MAX_DEPTH + 1)
+        if depth > MAX_DEPTH:
+            raise json.JSONDecodeError(f"nested more than {MAX_DEPTH} deep", text, found.start())
+    try:
+        return tomllib.loads("".join(letters))
+    except tomllib.TOMLDecodeError as error:
+        reason, _, where = str(error).rpartition(" (at ")
+        position = len(text.rstrip())
+        if place := re.match(r"line (\d+), column (\d+)", where):
+            before = text.split("\n")[: int(place[1]) - 1]
+            position = sum(map(len, before)) + len(before) + int(place[2]) - 1
+        raise json.JSONDecodeError(reason or str(error), text, position) from error
+
+
+def _json(text: str) -> object:
+    """Python's parser lets through what JSON forbids or leaves open, so look for that first."""
+    if not text.isascii():
+        text = re.sub(f"({_STRING})|{_ODD_SPACE}", lambda found: found[1] or " ", text)
+    decoder = json.JSONDecoder()
+    keys: list[set[str]] = [set()]
+    for found in _JSON_TOKEN.finditer(text):
+        token, fault = found[0], ""
+        if found[2]:
+            key, _ = decoder.raw_decode(text, found.start())
+            fault = f"the key {found[1]} is given twice" if key in keys[-1] else ""
+            keys[-1].add(key)
+        elif token in "[{":
+            keys.append(set())
+            fault = f"nested more than {MAX_DEPTH} deep" if len(keys) > MAX_DEPTH + 1 else ""
+        elif token in "]}":
+            keys = keys[:-1] or keys
+        elif not found[1]:
+            fault = f"a number must be finite, got {token}"
+        if fault:
+            raise json.JSONDecodeError(fault, text, found.start())
+    return decoder.decode(text)

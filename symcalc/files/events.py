@@ -1,0 +1,127 @@
+"""Events from any source: only the columns that are needed, in blocks.
+
+To write every input row beside new values, take ``every_column(source)``, and spread what was
+computed from ``read_events(source, ..., where=where)`` over ``passing(source, where)``.
+"""
+
+import os
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from symcalc.arrays import Array, Mask
+from symcalc.errors import InputError, unknown
+from symcalc.files.grids import Grid
+from symcalc.files.headers import find, normalised
+from symcalc.files.numerals import Column
+from symcalc.files.tables import Source, Table, open_source, whole
+
+# A path, "FILE.root:TREE", "FILE.xlsx:SHEET", or any mapping of columns.
+Events: TypeAlias = Any
+
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*\()")
+_FLAGS = {"true": 1.0, "false": 0.0}
+
+
+def column_names(source: Events, expected: Collection[str] = ()) -> list[str]:
+    """The columns' names. ``expected`` ones help to tell a text file's header from its titles."""
+    return list(_open(source, expected).names)
+
+
+def usable_names(columns: Sequence[str], formula: str) -> list[str]:
+    """The names by which a formula may mean columns: theirs, and its other spellings of them."""
+    known = {normalised(name) for name in columns}
+    words = [word for word in _NAME.findall(formula) if word != "pi" and normalised(word) in known]
+    return list(dict.fromkeys([*columns, *words]))
+
+
+def read_events(
+    source: Events, columns: Iterable[str], *, where: str | None = None
+) -> dict[str, Array]:
+    """Finite float64 columns under the names asked for, of the events that pass ``where``."""
+    parts: dict[str, list[Array]] = {name: [] for name in columns}
+    for block, _ in _blocks(source, list(parts), where):
+        for name, part in parts.items():
+            part.append(block[name])
+    return {name: _joined(parts.pop(name)) for name in list(parts)}
+
+
+def passing(source: Events, where: str | None) -> Mask:
+    """For each row of the source, whether it passes ``where``."""
+    return np.concatenate([mask for _, mask in _blocks(source, [], where)])
+
+
+def every_column(source: Events, expected: Collection[str] = ()) -> dict[str, Column]:
+    """All rows and columns, text and large integers too, for ``write_table`` to copy."""
+    return whole(_open(source, expected)).columns()
+
+
+def _open(source: Events, expected: Collection[str]) -> Source:
+    if isinstance(source, str | os.PathLike):
+        return open_source(source, expected)
+    from symcalc.files.columnar import InMemory
+
+    return InMemory(source)
+
+
+def _joined(parts: list[Array]) -> Array:
+    return np.ascontiguousarray(parts[0]) if len(parts) == 1 else np.concatenate(parts)
+
+
+def _blocks(
+    source: Events, columns: list[str], where: str | None
+) -> Iterator[tuple[dict[str, Array], Mask]]:
+    """The passing events of each block, and which they are. Others may hold anything."""
+    opened = _open(source, [*columns, *_NAME.findall(where or "")])
+    tested: Sequence[str] = ()
+    if where is not None:
+        from symcalc.symbolic.evaluate import selection
+
+        used, test = selection(where, "where", usable_names(opened.names, where))
+        tested = list(used)
+    actual = {name: _column_for(name, opened) for name in (*columns, *tested)}
+    needed = list(dict.fromkeys(actual.values())) or list(opened.names[:1])
+    for grid in opened.grids(needed):
+        table, values = Table(grid), _values(grid, needed if actual else [])
+        mask = np.ones(len(table), dtype=bool)
+        if where is not None:
+            _check(table, {actual[name]: values[actual[name]] for name in tested}, mask)
+            mask &= test({name: values[actual[name]] for name in tested})
+        _check(table, values, mask)
+        _check_last_row(grid)
+        rows = slice(None) if mask.all() else mask
+        yield {name: values[actual[name]][rows] for name in columns}, mask
+
+
+def _column_for(name: str, source: Source) -> str:
+    if (found := find(source.names, [name], source.source)) is None:
+        raise unknown("column", name, source.names, source.source)
+    return found
+
+
+def _values(grid: Grid, names: Sequence[str]) -> dict[str, Array]:
+    if names and (quick := grid.floats([grid.names.index(name) for name in names])) is not None:
+        return dict(zip(names, quick, strict=True))
+    table = Table(grid)
+    values = {name: table.values(name) for name in names}
+    for name, column in values.items():
+        if len(column) and np.isnan(column[0]):  # pandas writes flags as True and False
+            flags = np.array([_FLAGS.get(cell.lower(), np.nan) for cell in table.text(name)])
+            values[name] = flags if np.isnan(column).all() else column
+    return values
+
+
+def _check(table: Table, values: dict[str, Array], used: Mask) -> None:
+    for name, column in values.items():
+        if (bad := used & ~np.isfinite(column)).any():
+            others = int(bad.sum()) - 1
+            more = f" ({others:,} more rows nearby are no better)" if others > 1 else ""
+            raise InputError(f"{table.refuse(int(bad.argmax()), name)}{more}")
+
+
+def _check_last_row(grid: Grid) -> None:
+    """A spreadsheet's row of sums must not pass for an event."""
+    if grid.lines and re.match(r"(?:grand )?(?:totals?|sum)\b", grid.last_label(), re.IGNORECASE):
+        raise InputError(f"{Table(grid).place(-1)} is a total, not an event; remove it")

@@ -1,0 +1,127 @@
+"""Finding a table's header under titles and comments, and a column by any spelling of its name."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from symcalc.errors import InputError, listing
+from symcalc.files.numerals import is_quantity
+
+HEAD_ROWS = 300  # the header is looked for among so many rows
+
+_UNIT = r"(?:[kMGT]?eV(?:/c(?:\^?2|²)?)?|[fpnµum]?s|[cmµu]?m|m?rad|[fpn]b|[Ee]vents|[Cc]ounts)"
+_UNIT_CELL = re.compile(rf"[\[(]?{_UNIT}[\])]?|-?")
+_UNIT_SUFFIX = re.compile(rf"(?<=\S) ?[\[(]{_UNIT}[\])]$")
+_NO_VALUE = re.compile(r"nan|n/?a|null|none|true|false|[#=].*", re.IGNORECASE)
+_CORNERS = ("", "sample", "samples", "process", "processes")
+
+
+class Row(NamedTuple):
+    """Trimmed cells and the line on which they begin. A comment's cells lack its sign."""
+
+    line: int
+    cells: list[str]
+    comment: bool = False
+
+
+def normalised(name: str) -> str:
+    """A name without what does not matter in it: letter case, spaces, - and _, and a unit."""
+    name = unicodedata.normalize("NFKC", _UNIT_SUFFIX.sub("", name))
+    return re.sub(r"[\s_\-\u200b\ufeff]", "", name).casefold()
+
+
+def find(names: Sequence[str], spellings: Iterable[str], source: str) -> str | None:
+    """The one name that any of the spellings means. An exact match hides looser ones."""
+    found: list[str] = []
+    for spelling in spellings:
+        if spelling in names:
+            found.append(spelling)
+        else:
+            wanted = normalised(spelling)
+            found.extend(name for name in names if normalised(name) == wanted)
+    found = list(dict.fromkeys(found))
+    if len(found) > 1:
+        raise InputError(
+            f"{source}: the columns {listing(map(repr, found))} mean the same here; keep one"
+        )
+    return found[0] if found else None
+
+
+def find_header(rows: Sequence[Row], expected: Collection[str]) -> int | None:
+    """Which of a file's first non-empty rows is the header: words, above columns of numbers."""
+    numbers = [{i for i, cell in enumerate(row.cells) if is_quantity(cell)} for row in rows]
+    plain = [index for index, row in enumerate(rows) if not row.comment]
+    if not plain:
+        return len(rows) - 1 if rows else None
+    typical = max(reversed(plain), key=lambda i: (len(numbers[i]), sum(map(bool, rows[i].cells))))
+    columns = numbers[typical] or {i for i, cell in enumerate(rows[typical].cells) if cell}
+    first = next((i for i in plain if numbers[i] >= columns), len(rows))
+    wanted = {normalised(word) for word in expected}
+
+    def words(row: Row) -> set[str]:
+        return {cell for i, cell in enumerate(row.cells) if i in columns and _is_word(cell)}
+
+    def is_complete(row: Row) -> bool:
+        filled = {i for i, cell in enumerate(row.cells) if cell}
+        # The first column may be an unnamed index.
+        needed = columns - {min(columns)} or columns
+        return filled >= needed and max(filled) < len(rows[typical].cells)
+
+    def merit(index: int) -> tuple[int, ...]:
+        row = rows[index]
+        hits = len(wanted & {normalised(cell) for cell in row.cells})
+        # Of equals take the last comment, or else the first row after the last gap.
+        position = (index, 0) if row.comment else (row.line - index, -index)
+        return is_complete(row), not row.comment, hits, len(words(row)), *position
+
+    best = max((i for i in range(first) if words(rows[i])), key=merit, default=None)
+    if first < len(rows) and (best is None or not is_complete(rows[best])):
+        label = next((i for i, cell in enumerate(rows[typical].cells) if cell), 0)
+        if label not in columns and normalised(rows[first].cells[label]) in _CORNERS:
+            return first  # regions that are named by numbers
+    return best
+
+
+def _is_word(cell: str) -> bool:
+    return any(map(str.isalpha, cell)) and not is_quantity(cell) and not _NO_VALUE.fullmatch(cell)
+
+
+@dataclass(frozen=True)
+class Header:
+    """The columns' names, where in a row each stands, and the last line before the data."""
+
+    names: tuple[str, ...]
+    places: tuple[int, ...]
+    end: int
+
+    @classmethod
+    def of(cls, rows: Sequence[Row], expected: Collection[str], source: str) -> "Header":
+        index = find_header(rows, expected)
+        if index is None:
+            raise InputError(
+                f"{source} has no header: a row must name the columns, above the numbers"
+                if rows
+                else f"{source} is empty"
+            )
+        end, cells, _ = rows[index]
+        body = [row for row in rows[index + 1 :] if not row.comment]
+        if body and _are_units(body[0].cells):
+            end = body.pop(0).line
+        filled = {i for row in (rows[index], *body) for i, cell in enumerate(row.cells) if cell}
+        places = tuple(i for i in range(len(cells)) if i in filled)
+        names = tuple(cells[i] or ("" if i == places[0] else f"column {i + 1}") for i in places)
+        check_distinct(names, source)
+        return cls(names, places, end)
+
+
+def _are_units(cells: Sequence[str]) -> bool:
+    return all(map(_UNIT_CELL.fullmatch, cells)) and any(len(cell) > 1 for cell in cells)
+
+
+def check_distinct(names: Iterable[str], source: str) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"{source}: {count} columns are named {name!r}; rename or remove one")
