@@ -3,7 +3,15 @@
 from numpy import abs, exp, inf, log, log1p, maximum, minimum, sign, sqrt
 
 from symcalc.arrays import Array
-from symcalc.kernels.primitives import deviance, positive_root, product_difference, total
+from symcalc.kernels.primitives import (
+    deviance,
+    digamma_rest,
+    log_factorial_rest,
+    positive_root,
+    product_difference,
+    total,
+    trigamma_rest,
+)
 from symcalc.kernels.tails import (
     binomial_log_odds,
     log_normal_quantile,
@@ -18,7 +26,12 @@ __all__ = [
     "b_profiled_gaussian",
     "b_profiled_onoff",
     "b_profiled_two_controls",
+    "chi2_modified",
+    "log_barlow_beeston",
+    "log_effective",
+    "log_mean",
     "log_p_from_z",
+    "log_poisson",
     "p_from_z",
     "z_asimov",
     "z_asimov_gaussian",
@@ -33,6 +46,399 @@ __all__ = [
     "z_observed_gaussian",
     "z_observed_onoff",
 ]
+
+
+@kernel(lambda k, mean: (k >= 0) & (mean >= 0))
+def log_poisson(k: Array, mean: Array) -> object:
+    """Poisson log-likelihood, for a prediction with no uncertainty.
+
+    Argüelles et al., Eq. 2.1.
+
+    Parameters
+    ----------
+    k : array_like
+        Observed count.
+    mean : array_like
+        Expected count.
+
+    Examples
+    --------
+    >>> value = log_poisson(7, 3.2)
+    """
+    return -deviance(k, mean, k - mean) - log_factorial_rest(k)
+
+
+def _log_effective_edge_1(k: Array, sumw: Array, sumw2: Array, a: Array, b: Array) -> object:
+    return -deviance(k, sumw, k - sumw) - log_factorial_rest(k)
+
+
+def _log_effective_edge_2(k: Array, sumw: Array, sumw2: Array, a: Array, b: Array) -> object:
+    return -deviance(k, sumw, k - sumw) - log_factorial_rest(k)
+
+
+@kernel(
+    lambda k, sumw, sumw2, a, b: (a >= 0) & (b >= 0) & (k >= 0) & (sumw >= 0) & (sumw2 >= 0),
+    edges=[
+        (lambda k, sumw, sumw2, a, b: sumw2 <= 1.0e-40 * sumw**2, _log_effective_edge_1),
+        (lambda k, sumw, sumw2, a, b: a + sumw == 0, _log_effective_edge_2),
+    ],
+)
+def log_effective(
+    k: Array, sumw: Array, sumw2: Array, a: Array | float = 1, b: Array | float = 0
+) -> object:
+    """Log-likelihood of a count, for a prediction from finite weighted simulation.
+
+    Argüelles et al., Eq. 3.15 and 3.17.
+
+    Parameters
+    ----------
+    k : array_like
+        Observed count.
+    sumw : array_like
+        Sum of the simulated events' weights.
+    sumw2 : array_like
+        Sum of their squares.
+    a : array_like
+        Shape of the gamma prior.
+    b : array_like
+        Rate of the gamma prior.
+
+    Examples
+    --------
+    >>> value = log_effective(7, 3.2, 0.8, 1, 0)
+    """
+    delta = (sumw * (k - sumw) + sumw2 * (-a + b * k)) / (sumw + sumw2 * (b + 1))
+    x0 = 1 / sumw2
+    alpha = a + sumw**2 * x0
+    beta = b + sumw * x0
+    n = alpha + k
+    x1 = n / (beta + 1)
+    return (
+        -deviance(alpha, beta * x1, -delta)
+        - deviance(k, x1, delta)
+        - log_factorial_rest(alpha)
+        - log_factorial_rest(k)
+        + log_factorial_rest(n)
+        + log(alpha / n)
+    )
+
+
+def _log_mean_edge_1(k: Array, sumw: Array, sumw2: Array) -> object:
+    return -deviance(k, sumw, k - sumw) - log_factorial_rest(k)
+
+
+def _log_mean_edge_2(k: Array, sumw: Array, sumw2: Array) -> object:
+    return -deviance(k, sumw, k - sumw) - log_factorial_rest(k)
+
+
+@kernel(
+    lambda k, sumw, sumw2: (k >= 0) & (sumw >= 0) & (sumw2 >= 0),
+    edges=[
+        (lambda k, sumw, sumw2: sumw2 <= 1.0e-40 * sumw**2, _log_mean_edge_1),
+        (lambda k, sumw, sumw2: sumw == 0, _log_mean_edge_2),
+    ],
+)
+def log_mean(k: Array, sumw: Array, sumw2: Array) -> object:
+    """The same with a = b = 0, whose gamma density has the mean sumw and the variance sumw2.
+
+    Argüelles et al., Table 2.
+
+    Parameters
+    ----------
+    k : array_like
+        Observed count.
+    sumw : array_like
+        Sum of the simulated events' weights.
+    sumw2 : array_like
+        Sum of their squares.
+
+    Examples
+    --------
+    >>> value = log_mean(7, 3.2, 0.8)
+    """
+    delta = sumw * (k - sumw) / (sumw + sumw2)
+    x0 = 1 / sumw2
+    alpha = sumw**2 * x0
+    beta = sumw * x0
+    n = alpha + k
+    x1 = n / (beta + 1)
+    return (
+        -deviance(alpha, beta * x1, -delta)
+        - deviance(k, x1, delta)
+        - log_factorial_rest(alpha)
+        - log_factorial_rest(k)
+        + log_factorial_rest(n)
+        + log(alpha / n)
+    )
+
+
+def _log_barlow_beeston_edge_1(k: Array, sumw: Array, count: Array) -> object:
+    x0 = k * sign(sumw)
+    return -deviance(k, x0, k - x0) - log_factorial_rest(k)
+
+
+def _log_barlow_beeston_edge_2(k: Array, sumw: Array, count: Array) -> object:
+    return -count
+
+
+@kernel(
+    lambda k, sumw, count: (count >= 0) & (k >= 0) & (sumw >= 0),
+    edges=[
+        (lambda k, sumw, count: count == 0, _log_barlow_beeston_edge_1),
+        (lambda k, sumw, count: count == inf, _log_barlow_beeston_edge_2),
+    ],
+)
+def log_barlow_beeston(k: Array, sumw: Array, count: Array) -> object:
+    """Barlow and Beeston's profiled log-likelihood for one source of equal weights.
+
+    Argüelles et al., Table 2.
+
+    Parameters
+    ----------
+    k : array_like
+        Observed count.
+    sumw : array_like
+        Sum of the simulated events' weights.
+    count : array_like
+        Number of simulated events.
+
+    Examples
+    --------
+    >>> value = log_barlow_beeston(7, 3.2, 12)
+    """
+    x0 = count / (count + sumw)
+    mhat = x0 * (count + k)
+    delta = x0 * (k - sumw)
+    return (
+        -deviance(count, mhat, -delta)
+        - deviance(k, mhat * sumw / count, delta)
+        - log_factorial_rest(count)
+        - log_factorial_rest(k)
+    )
+
+
+def _chi2_modified_edge_1(k: Array, sumw: Array, sumw2: Array, syst_variance: Array) -> object:
+    return k - sumw
+
+
+@kernel(
+    lambda k, sumw, sumw2, syst_variance: (
+        (k >= 0) & (sumw >= 0) & (sumw2 >= 0) & (syst_variance >= 0)
+    ),
+    edges=[(lambda k, sumw, sumw2, syst_variance: k == sumw, _chi2_modified_edge_1)],
+)
+def chi2_modified(k: Array, sumw: Array, sumw2: Array, syst_variance: Array | float = 0) -> object:
+    """Pearson's χ² with the simulation's variance added.
+
+    Argüelles et al., Eq. 2.8.
+
+    Parameters
+    ----------
+    k : array_like
+        Observed count.
+    sumw : array_like
+        Sum of the simulated events' weights.
+    sumw2 : array_like
+        Sum of their squares.
+    syst_variance : array_like
+        Systematic variance of the prediction.
+
+    Examples
+    --------
+    >>> value = chi2_modified(7, 3.2, 0.8, 0)
+    """
+    return (k - sumw) ** 2 / (sumw + sumw2 + syst_variance)
+
+
+def _poisson_slopes_edge_1(k: Array, sumw: Array) -> object:
+    return -1, 0
+
+
+@kernel(
+    lambda k, sumw: (k >= 0) & (sumw >= 0),
+    outputs=2,
+    edges=[(lambda k, sumw: k == 0, _poisson_slopes_edge_1)],
+)
+def poisson_slopes(k: Array, sumw: Array) -> object:
+    """The first two derivatives of log_poisson by the mean.
+
+    Argüelles et al., Eq. 2.1.
+
+    Parameters
+    ----------
+    k : array_like
+        Observed count.
+    sumw : array_like
+        Sum of the simulated events' weights.
+
+    Examples
+    --------
+    >>> value = poisson_slopes(7, 3.2)
+    """
+    return (k - sumw) / sumw, -k / sumw**2
+
+
+def _effective_slopes_edge_1(k: Array, sumw: Array, sumw2: Array, a: Array, b: Array) -> object:
+    return (k - sumw) / sumw, 0, -k / sumw**2, 0, 0
+
+
+def _effective_slopes_edge_2(k: Array, sumw: Array, sumw2: Array, a: Array, b: Array) -> object:
+    return -1, 0, 0, 0, 0
+
+
+@kernel(
+    lambda k, sumw, sumw2, a, b: (a >= 0) & (b >= 0) & (k >= 0) & (sumw >= 0) & (sumw2 >= 0),
+    outputs=5,
+    edges=[
+        (lambda k, sumw, sumw2, a, b: sumw2 <= 1.0e-40 * sumw**2, _effective_slopes_edge_1),
+        (lambda k, sumw, sumw2, a, b: k == 0, _effective_slopes_edge_2),
+    ],
+)
+def effective_slopes(k: Array, sumw: Array, sumw2: Array, a: Array, b: Array) -> object:
+    """Derivatives of log_effective by μ, σ², μμ, μσ² and σ²σ², times σ² for each σ².
+
+    Argüelles et al., Eq. 3.15 and 3.17.
+
+    Parameters
+    ----------
+    k : array_like
+        Observed count.
+    sumw : array_like
+        Sum of the simulated events' weights.
+    sumw2 : array_like
+        Sum of their squares.
+    a : array_like
+        Shape of the gamma prior.
+    b : array_like
+        Rate of the gamma prior.
+
+    Examples
+    --------
+    >>> value = effective_slopes(7, 3.2, 0.8, 1, 0)
+    """
+    delta = (sumw * (k - sumw) + sumw2 * (-a + b * k)) / (sumw + sumw2 * (b + 1))
+    x0 = sumw**2
+    x1 = 1 / sumw2
+    x2 = x0 * x1
+    alpha = a + x2
+    x3 = sumw * x1
+    beta = b + x3
+    x4 = -alpha + beta * k
+    x5 = 1 / beta
+    x6 = beta + 1
+    x7 = 1 / x6
+    x8 = x5 * x7
+    x9 = x4 * x8
+    x10 = alpha + k
+    x11 = 1 / alpha
+    x12 = -digamma_rest(alpha) + digamma_rest(x10) + log1p(delta * x11)
+    x13 = 2 * x12
+    x14 = -x1 * x9 + x13 * x3
+    x15 = x12 * x2
+    x16 = 1 / sumw2**2
+    x17 = x16 * x8
+    x18 = beta**2
+    x19 = x16 * (-2 * alpha * beta - alpha + k * x18) / (x18 * x6**2)
+    x20 = x16 * (-k * x11 / x10 - trigamma_rest(alpha) + trigamma_rest(x10))
+    x21 = 2 * sumw**3
+    return (
+        x14,
+        sumw * x1 * x4 * x5 * x7 - x15,
+        4 * sumw * x17 + 4 * x0 * x20 + x1 * x13 + x19,
+        -sumw * x19 - 3 * x0 * x17 - x14 - x20 * x21,
+        sumw**4 * x20 + x0 * x19 + 2 * x15 + x17 * x21 - 2 * x3 * x9,
+    )
+
+
+def _chi2_slopes_edge_1(k: Array, sumw: Array, sumw2: Array) -> object:
+    return -1 / 2, 0, 0, 0, 0
+
+
+@kernel(
+    lambda k, sumw, sumw2: (k >= 0) & (sumw >= 0) & (sumw2 >= 0),
+    outputs=5,
+    edges=[(lambda k, sumw, sumw2: k == 0, _chi2_slopes_edge_1)],
+)
+def chi2_slopes(k: Array, sumw: Array, sumw2: Array) -> object:
+    """Derivatives of −chi2_modified/2, in the order of effective_slopes.
+
+    Argüelles et al., Eq. 2.8.
+
+    Parameters
+    ----------
+    k : array_like
+        Observed count.
+    sumw : array_like
+        Sum of the simulated events' weights.
+    sumw2 : array_like
+        Sum of their squares.
+
+    Examples
+    --------
+    >>> value = chi2_slopes(7, 3.2, 0.8)
+    """
+    x0 = k - sumw
+    x1 = sumw + sumw2
+    x2 = (1 / 2) / x1**2
+    x3 = x0**2
+    x4 = k + sumw2
+    x5 = 1 / x1**3
+    return (
+        x0 * x2 * (k + sumw + 2 * sumw2),
+        sumw2 * x2 * x3,
+        -(x4**2) * x5,
+        -sumw2 * x0 * x4 * x5,
+        -(sumw2**2) * x3 * x5,
+    )
+
+
+def _barlow_beeston_source_edge_1(t: Array, sumw: Array, count: Array) -> object:
+    return 0, 0, 0, 0, 0, 0
+
+
+def _barlow_beeston_source_edge_2(t: Array, sumw: Array, count: Array) -> object:
+    return -sumw * t, -sumw, -t, 0, -1, 0
+
+
+@kernel(
+    lambda t, sumw, count: count >= 0,
+    outputs=6,
+    edges=[
+        (lambda t, sumw, count: count == 0, _barlow_beeston_source_edge_1),
+        (lambda t, sumw, count: count == inf, _barlow_beeston_source_edge_2),
+    ],
+)
+def barlow_beeston_source(t: Array, sumw: Array, count: Array) -> object:
+    """One source's term in ln L, and its derivatives by t, μ, tt, tμ and μμ.
+
+    Argüelles et al., Eq. 2.4 and 2.5.
+
+    Parameters
+    ----------
+    t : array_like
+        One minus the observed count over the fitted one.
+    sumw : array_like
+        Sum of the simulated events' weights.
+    count : array_like
+        Number of simulated events.
+
+    Examples
+    --------
+    >>> value = barlow_beeston_source(0.3, 3.2, 12)
+    """
+    x0 = sumw * t
+    x1 = count + x0
+    x2 = count / x1
+    x3 = 1 / x1**2
+    x4 = count * x3
+    return (
+        -count * log1p(x0 / count),
+        -sumw * x2,
+        -t * x2,
+        sumw**2 * x4,
+        -(count**2) * x3,
+        t**2 * x4,
+    )
 
 
 @kernel(lambda s, b: (b >= 0) & (s >= 0))

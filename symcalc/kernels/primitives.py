@@ -10,23 +10,26 @@ import numpy as np
 
 from symcalc.arrays import Array
 
-_ABOVE_MINUS_ONE = math.nextafter(-1.0, 0.0)
 _SERIES_BELOW = 0.035**2  # of v²: here the series and the logarithm both keep 14 digits
 _SPLITTER = 2.0**27 + 1
 
 STIRLING_FROM = 10
 STIRLING_SERIES = (1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
+# Its first two derivatives, but for their signs.
+DIGAMMA_SERIES = tuple(c * n for c, n in zip(STIRLING_SERIES, range(13, 0, -2), strict=True))
+TRIGAMMA_SERIES = tuple(c * n for c, n in zip(DIGAMMA_SERIES, range(14, 0, -2), strict=True))
 
 
 def deviance(n: Array, rate: Array, excess: Array) -> Array:
     """rate − n + n·ln(n/rate), given excess = n − rate without cancellation."""
     direct = excess / rate
-    np.log1p(np.maximum(direct, _ABOVE_MINUS_ONE, out=direct), out=direct)
+    np.log1p(direct, out=direct)
     direct *= n
     direct -= excess
 
     # Loader's form: excess·v + 2n·(v³/3 + v⁵/5 + …), with v = excess/(n + rate).
-    v = excess / (n + rate)
+    v = n + rate
+    np.divide(excess, v, out=v)
     square = v * v
     series = square * (2 / 9)
     for coefficient in (2 / 7, 2 / 5, 2 / 3):
@@ -41,9 +44,11 @@ def deviance(n: Array, rate: Array, excess: Array) -> Array:
     direct += series
     if math.isfinite(direct.sum()):
         return direct
-    # A rate of zero, or so near it that the ratio overflows.
-    apart = np.where(n == 0, rate, n * (np.log(n) - np.log(rate)) - excess)
-    return np.where(np.isfinite(direct), direct, apart)
+    direct = np.where(n == 0, rate, direct)
+    if math.isfinite(direct.sum()):
+        return direct
+    # A rate of zero, or a count or a rate so near it that their ratio is lost.
+    return np.where(np.isfinite(direct), direct, n * (np.log(n) - np.log(rate)) - excess)
 
 
 def positive_root(p: Array, q: Array) -> Array:
@@ -89,6 +94,49 @@ def _stirling_series(x: Array) -> Array:
         series *= square
         series += coefficient
     return series * inverse
+
+
+def log_factorial_rest(x: Array) -> Array:
+    """ln Γ(x + 1) − x·ln x + x, for x ≥ 0, to 1e-14 absolute."""
+    if not (x < STIRLING_FROM).any():
+        return _stirling_series(x) + 0.5 * np.log(2 * math.pi * x)
+    # All climb by Γ(x + 1) = x·Γ(x), which is faster than picking out those that must.
+    high = x + STIRLING_FROM
+    inverse = 1 / high
+    square = inverse * inverse
+    ends = 1 - (STIRLING_FROM - 1) * inverse
+    steps = ends.copy()  # the product of (x + 1)/high to (x + 10)/high, taken in pairs
+    for step in range(1, STIRLING_FROM // 2):
+        pair = square * (step * (STIRLING_FROM - 1 - step))
+        pair += ends
+        steps *= pair
+    steps *= steps
+    steps *= inverse
+    result = np.log1p(STIRLING_FROM / (x + 1e-300))
+    result *= x
+    result -= 0.5 * np.log(steps, out=steps)
+    result += math.log(2 * math.pi) / 2 - STIRLING_FROM
+    result += _stirling_series(high)
+    result *= x != 0
+    return result
+
+
+def digamma_rest(x: Array) -> Array:
+    """ψ(x) − ln x, for x > 0."""
+    steps = np.where(x < STIRLING_FROM, STIRLING_FROM, 0)
+    inverse = 1 / (x + steps)
+    series = inverse * (0.5 + inverse * np.polyval(DIGAMMA_SERIES, inverse * inverse))
+    climb = sum(1 / (x + step) for step in range(STIRLING_FROM))
+    return np.where(steps, np.log1p(steps / x) - climb, 0) - series
+
+
+def trigamma_rest(x: Array) -> Array:
+    """ψ′(x) − 1/x, for x > 0."""
+    steps = np.where(x < STIRLING_FROM, STIRLING_FROM, 0)
+    inverse = 1 / (x + steps)
+    series = inverse**2 * (0.5 + inverse * np.polyval(TRIGAMMA_SERIES, inverse * inverse))
+    climb = sum(1 / (x + step) ** 2 for step in range(STIRLING_FROM))
+    return np.where(steps, inverse - 1 / x + climb, 0) + series
 
 
 def total(x: Array) -> Array:

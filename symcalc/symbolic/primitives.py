@@ -84,6 +84,36 @@ class stirling_error(Primitive):
         return sp.loggamma(x + 1) - (x + sp.S.Half) * sp.log(x) + x - sp.log(2 * sp.pi) / 2
 
 
+class log_factorial_rest(Primitive):
+    """ln x! without its large terms. Unlike Stirling's error it is finite at 0, where it is 0."""
+
+    notation = "R"
+
+    @staticmethod
+    def definition(x: sp.Expr) -> sp.Expr:
+        return sp.S.Zero if x == 0 else sp.loggamma(x + 1) - x * sp.log(x) + x
+
+
+class digamma_rest(Primitive):
+    """The first derivative of ln Γ without its large term."""
+
+    notation = r"\Psi_0"
+
+    @staticmethod
+    def definition(x: sp.Expr) -> sp.Expr:
+        return sp.polygamma(0, x) - sp.log(x)
+
+
+class trigamma_rest(Primitive):
+    """The second derivative of ln Γ without its large term."""
+
+    notation = r"\Psi_1"
+
+    @staticmethod
+    def definition(x: sp.Expr) -> sp.Expr:
+        return sp.polygamma(1, x) - 1 / x
+
+
 class normal_tail(Primitive):
     """The probability that a unit Gaussian exceeds z."""
 

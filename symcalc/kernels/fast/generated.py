@@ -4,14 +4,29 @@ from numpy import inf, nan, sqrt
 
 from symcalc.arrays import Array
 from symcalc.kernels import generated as plain
-from symcalc.kernels.fast.primitives import deviance, positive_root, product_difference, sign
+from symcalc.kernels.fast.primitives import (
+    deviance,
+    digamma_rest,
+    log,
+    log1p,
+    log_factorial_rest,
+    positive_root,
+    product_difference,
+    sign,
+    trigamma_rest,
+)
 from symcalc.kernels.fast.wrapper import compiled
 
 __all__ = [
     "b_profiled_gaussian",
     "b_profiled_onoff",
     "b_profiled_two_controls",
+    "chi2_modified",
+    "log_barlow_beeston",
+    "log_effective",
+    "log_mean",
     "log_p_from_z",
+    "log_poisson",
     "p_from_z",
     "z_asimov",
     "z_asimov_gaussian",
@@ -26,6 +41,281 @@ __all__ = [
     "z_observed_gaussian",
     "z_observed_onoff",
 ]
+
+
+@compiled(plain.log_poisson)
+def log_poisson(k_: Array, mean_: Array, out0_: Array) -> int:
+    unusual = 0
+    for index in range(len(out0_)):
+        k = k_[index]
+        mean = mean_[index]
+        inside = (k >= 0) & (mean >= 0)
+        out0 = -deviance(k, mean, k - mean) - log_factorial_rest(k)
+        out0_[index] = out0 if inside else nan
+        unusual += not inside & (abs(out0) < inf)
+    return unusual
+
+
+@compiled(plain.log_effective)
+def log_effective(
+    k_: Array, sumw_: Array, sumw2_: Array, a_: Array, b_: Array, out0_: Array
+) -> int:
+    unusual = 0
+    for index in range(len(out0_)):
+        k = k_[index]
+        sumw = sumw_[index]
+        sumw2 = sumw2_[index]
+        a = a_[index]
+        b = b_[index]
+        delta = (sumw * (k - sumw) + sumw2 * (-a + b * k)) / (sumw + sumw2 * (b + 1))
+        x0 = 1 / sumw2
+        alpha = a + sumw**2 * x0
+        beta = b + sumw * x0
+        n = alpha + k
+        x1 = n / (beta + 1)
+        inside = (a >= 0) & (b >= 0) & (k >= 0) & (sumw >= 0) & (sumw2 >= 0)
+        out0 = (
+            -deviance(alpha, beta * x1, -delta)
+            - deviance(k, x1, delta)
+            - log_factorial_rest(alpha)
+            - log_factorial_rest(k)
+            + log_factorial_rest(n)
+            + log(alpha / n)
+        )
+        out0_[index] = out0 if inside else nan
+        unusual += not inside & (abs(out0) < inf)
+    return unusual
+
+
+@compiled(plain.log_mean)
+def log_mean(k_: Array, sumw_: Array, sumw2_: Array, out0_: Array) -> int:
+    unusual = 0
+    for index in range(len(out0_)):
+        k = k_[index]
+        sumw = sumw_[index]
+        sumw2 = sumw2_[index]
+        delta = sumw * (k - sumw) / (sumw + sumw2)
+        x0 = 1 / sumw2
+        alpha = sumw**2 * x0
+        beta = sumw * x0
+        n = alpha + k
+        x1 = n / (beta + 1)
+        inside = (k >= 0) & (sumw >= 0) & (sumw2 >= 0)
+        out0 = (
+            -deviance(alpha, beta * x1, -delta)
+            - deviance(k, x1, delta)
+            - log_factorial_rest(alpha)
+            - log_factorial_rest(k)
+            + log_factorial_rest(n)
+            + log(alpha / n)
+        )
+        out0_[index] = out0 if inside else nan
+        unusual += not inside & (abs(out0) < inf)
+    return unusual
+
+
+@compiled(plain.log_barlow_beeston)
+def log_barlow_beeston(k_: Array, sumw_: Array, count_: Array, out0_: Array) -> int:
+    unusual = 0
+    for index in range(len(out0_)):
+        k = k_[index]
+        sumw = sumw_[index]
+        count = count_[index]
+        x0 = count / (count + sumw)
+        mhat = x0 * (count + k)
+        delta = x0 * (k - sumw)
+        inside = (count >= 0) & (k >= 0) & (sumw >= 0)
+        out0 = (
+            -deviance(count, mhat, -delta)
+            - deviance(k, mhat * sumw / count, delta)
+            - log_factorial_rest(count)
+            - log_factorial_rest(k)
+        )
+        out0_[index] = out0 if inside else nan
+        unusual += not inside & (abs(out0) < inf)
+    return unusual
+
+
+@compiled(plain.chi2_modified)
+def chi2_modified(
+    k_: Array, sumw_: Array, sumw2_: Array, syst_variance_: Array, out0_: Array
+) -> int:
+    unusual = 0
+    for index in range(len(out0_)):
+        k = k_[index]
+        sumw = sumw_[index]
+        sumw2 = sumw2_[index]
+        syst_variance = syst_variance_[index]
+        inside = (k >= 0) & (sumw >= 0) & (sumw2 >= 0) & (syst_variance >= 0)
+        out0 = (k - sumw) ** 2 / (sumw + sumw2 + syst_variance)
+        out0_[index] = out0 if inside else nan
+        unusual += not inside & (abs(out0) < inf)
+    return unusual
+
+
+@compiled(plain.poisson_slopes, outputs=2)
+def poisson_slopes(k_: Array, sumw_: Array, out0_: Array, out1_: Array) -> int:
+    unusual = 0
+    for index in range(len(out0_)):
+        k = k_[index]
+        sumw = sumw_[index]
+        inside = (k >= 0) & (sumw >= 0)
+        out0 = (k - sumw) / sumw
+        out0_[index] = out0 if inside else nan
+        unusual += not inside & (abs(out0) < inf)
+        out1 = -k / sumw**2
+        out1_[index] = out1 if inside else nan
+        unusual += not inside & (abs(out1) < inf)
+    return unusual
+
+
+@compiled(plain.effective_slopes, outputs=5)
+def effective_slopes(
+    k_: Array,
+    sumw_: Array,
+    sumw2_: Array,
+    a_: Array,
+    b_: Array,
+    out0_: Array,
+    out1_: Array,
+    out2_: Array,
+    out3_: Array,
+    out4_: Array,
+) -> int:
+    unusual = 0
+    for index in range(len(out0_)):
+        k = k_[index]
+        sumw = sumw_[index]
+        sumw2 = sumw2_[index]
+        a = a_[index]
+        b = b_[index]
+        delta = (sumw * (k - sumw) + sumw2 * (-a + b * k)) / (sumw + sumw2 * (b + 1))
+        x0 = sumw**2
+        x1 = 1 / sumw2
+        x2 = x0 * x1
+        alpha = a + x2
+        x3 = sumw * x1
+        beta = b + x3
+        x4 = -alpha + beta * k
+        x5 = 1 / beta
+        x6 = beta + 1
+        x7 = 1 / x6
+        x8 = x5 * x7
+        x9 = x4 * x8
+        x10 = alpha + k
+        x11 = 1 / alpha
+        x12 = -digamma_rest(alpha) + digamma_rest(x10) + log1p(delta * x11)
+        x13 = 2 * x12
+        x14 = -x1 * x9 + x13 * x3
+        x15 = x12 * x2
+        x16 = 1 / sumw2**2
+        x17 = x16 * x8
+        x18 = beta**2
+        x19 = x16 * (-2 * alpha * beta - alpha + k * x18) / (x18 * x6**2)
+        x20 = x16 * (-k * x11 / x10 - trigamma_rest(alpha) + trigamma_rest(x10))
+        x21 = 2 * sumw**3
+        inside = (a >= 0) & (b >= 0) & (k >= 0) & (sumw >= 0) & (sumw2 >= 0)
+        out0 = x14
+        out0_[index] = out0 if inside else nan
+        unusual += not inside & (abs(out0) < inf)
+        out1 = sumw * x1 * x4 * x5 * x7 - x15
+        out1_[index] = out1 if inside else nan
+        unusual += not inside & (abs(out1) < inf)
+        out2 = 4 * sumw * x17 + 4 * x0 * x20 + x1 * x13 + x19
+        out2_[index] = out2 if inside else nan
+        unusual += not inside & (abs(out2) < inf)
+        out3 = -sumw * x19 - 3 * x0 * x17 - x14 - x20 * x21
+        out3_[index] = out3 if inside else nan
+        unusual += not inside & (abs(out3) < inf)
+        out4 = sumw**4 * x20 + x0 * x19 + 2 * x15 + x17 * x21 - 2 * x3 * x9
+        out4_[index] = out4 if inside else nan
+        unusual += not inside & (abs(out4) < inf)
+    return unusual
+
+
+@compiled(plain.chi2_slopes, outputs=5)
+def chi2_slopes(
+    k_: Array,
+    sumw_: Array,
+    sumw2_: Array,
+    out0_: Array,
+    out1_: Array,
+    out2_: Array,
+    out3_: Array,
+    out4_: Array,
+) -> int:
+    unusual = 0
+    for index in range(len(out0_)):
+        k = k_[index]
+        sumw = sumw_[index]
+        sumw2 = sumw2_[index]
+        x0 = k - sumw
+        x1 = sumw + sumw2
+        x2 = (1 / 2) / x1**2
+        x3 = x0**2
+        x4 = k + sumw2
+        x5 = 1 / x1**3
+        inside = (k >= 0) & (sumw >= 0) & (sumw2 >= 0)
+        out0 = x0 * x2 * (k + sumw + 2 * sumw2)
+        out0_[index] = out0 if inside else nan
+        unusual += not inside & (abs(out0) < inf)
+        out1 = sumw2 * x2 * x3
+        out1_[index] = out1 if inside else nan
+        unusual += not inside & (abs(out1) < inf)
+        out2 = -(x4**2) * x5
+        out2_[index] = out2 if inside else nan
+        unusual += not inside & (abs(out2) < inf)
+        out3 = -sumw2 * x0 * x4 * x5
+        out3_[index] = out3 if inside else nan
+        unusual += not inside & (abs(out3) < inf)
+        out4 = -(sumw2**2) * x3 * x5
+        out4_[index] = out4 if inside else nan
+        unusual += not inside & (abs(out4) < inf)
+    return unusual
+
+
+@compiled(plain.barlow_beeston_source, outputs=6)
+def barlow_beeston_source(
+    t_: Array,
+    sumw_: Array,
+    count_: Array,
+    out0_: Array,
+    out1_: Array,
+    out2_: Array,
+    out3_: Array,
+    out4_: Array,
+    out5_: Array,
+) -> int:
+    unusual = 0
+    for index in range(len(out0_)):
+        t = t_[index]
+        sumw = sumw_[index]
+        count = count_[index]
+        x0 = sumw * t
+        x1 = count + x0
+        x2 = count / x1
+        x3 = 1 / x1**2
+        x4 = count * x3
+        inside = count >= 0
+        out0 = -count * log1p(x0 / count)
+        out0_[index] = out0 if inside else nan
+        unusual += not inside & (abs(out0) < inf)
+        out1 = -sumw * x2
+        out1_[index] = out1 if inside else nan
+        unusual += not inside & (abs(out1) < inf)
+        out2 = -t * x2
+        out2_[index] = out2 if inside else nan
+        unusual += not inside & (abs(out2) < inf)
+        out3 = sumw**2 * x4
+        out3_[index] = out3 if inside else nan
+        unusual += not inside & (abs(out3) < inf)
+        out4 = -(count**2) * x3
+        out4_[index] = out4 if inside else nan
+        unusual += not inside & (abs(out4) < inf)
+        out5 = t**2 * x4
+        out5_[index] = out5 if inside else nan
+        unusual += not inside & (abs(out5) < inf)
+    return unusual
 
 
 @compiled(plain.z_asimov)

@@ -12,10 +12,16 @@ from numba import types
 from numba.extending import intrinsic
 
 from symcalc.kernels.fast.wrapper import inlined
-from symcalc.kernels.primitives import STIRLING_FROM, STIRLING_SERIES
+from symcalc.kernels.primitives import (
+    DIGAMMA_SERIES,
+    STIRLING_FROM,
+    STIRLING_SERIES,
+    TRIGAMMA_SERIES,
+)
 
 _TINY, _HUGE = 1e-300, 1e300
 _LOG_2 = math.log(2)
+_HALF_LOG_2PI = math.log(2 * math.pi) / 2
 _ATANH_SERIES = tuple(2 / odd for odd in range(23, 1, -2))
 
 
@@ -86,13 +92,42 @@ def product_difference(a: float, b: float, c: float) -> float:
 
 
 @inlined
-def stirling_error(x: float) -> float:
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    value = 0.0
+    for coefficient in coefficients:
+        value = value * x + coefficient
+    return value
+
+
+@inlined
+def log_factorial_rest(x: float) -> float:
     small = x < STIRLING_FROM
     high = x + STIRLING_FROM if small else x
-    inverse, series, steps = 1 / high, 0.0, high
-    for coefficient in STIRLING_SERIES:
-        series = series * (inverse * inverse) + coefficient
+    inverse, steps = 1 / high, 1.0
     for step in range(1, STIRLING_FROM):
         steps *= x + step
-    climb = (high + 0.5) * log(high) - (x + 0.5) * log(x) - log(steps) - STIRLING_FROM
-    return series * inverse + (float(climb) if small else 0.0)
+    series = inverse * _polynomial(STIRLING_SERIES, inverse * inverse) + _HALF_LOG_2PI
+    # Small x climbs to where the series holds, by Γ(x + 1) = x·Γ(x).
+    climb = x * log(high / x) + log(high ** (STIRLING_FROM - 1) / steps) - STIRLING_FROM
+    return 0.0 if x == 0 else float(series + 0.5 * log(high) + (climb if small else 0.0))
+
+
+@inlined
+def digamma_rest(x: float) -> float:
+    small = x < STIRLING_FROM
+    inverse, climb = 1 / (x + STIRLING_FROM if small else x), log1p(STIRLING_FROM / x)
+    for step in range(STIRLING_FROM):
+        climb -= 1 / (x + step)
+    series = inverse * (0.5 + inverse * _polynomial(DIGAMMA_SERIES, inverse * inverse))
+    return float((climb if small else 0.0) - series)
+
+
+@inlined
+def trigamma_rest(x: float) -> float:
+    small = x < STIRLING_FROM
+    inverse = 1 / (x + STIRLING_FROM if small else x)
+    climb = inverse - 1 / x
+    for step in range(STIRLING_FROM):
+        climb += 1 / (x + step) ** 2
+    series = inverse**2 * (0.5 + inverse * _polynomial(TRIGAMMA_SERIES, inverse * inverse))
+    return float((climb if small else 0.0) + series)
