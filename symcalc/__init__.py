@@ -12,15 +12,23 @@ _HOMES = {
     "InputError": "errors",
     "NoAnswerError": "errors",
     "Notice": "results",
+    "TemplateModel": "binned.model",
+    "likelihoods": "binned.comparison",
     "to_dict": "results",
+    "WeightedModel": "weighted.model",
+    "weighted_covariance": "weighted.covariance",
 }
 __all__ = sorted([*_HOMES, "kernels"])
 
 if TYPE_CHECKING:
+    from symcalc.binned.comparison import likelihoods as likelihoods
+    from symcalc.binned.model import TemplateModel as TemplateModel
     from symcalc.errors import InputError as InputError
     from symcalc.errors import NoAnswerError as NoAnswerError
     from symcalc.results import Notice as Notice
     from symcalc.results import to_dict as to_dict
+    from symcalc.weighted.covariance import weighted_covariance as weighted_covariance
+    from symcalc.weighted.model import WeightedModel as WeightedModel
 else:
 
     def __getattr__(name: str) -> object:

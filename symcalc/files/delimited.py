@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -67,7 +68,7 @@ class _Lines:
     def rows(self, delimiter: str, source: str) -> Iterator[Row]:
         for written in self.lines:
             self.line += 1
-            first, text = self.line, _INVISIBLE.sub("", written)
+            first, text = self.line, unicodedata.normalize("NFC", _INVISIBLE.sub("", written))
             if sign := _COMMENT.match(text):
                 text = text[sign.end() :].replace('"', "")
             elif "#" in text and (late := _LATE_COMMENT.fullmatch(text)):

@@ -108,17 +108,13 @@ class Header:
             )
         end, cells, _ = rows[index]
         body = [row for row in rows[index + 1 :] if not row.comment]
-        if body and _are_units(body[0].cells):
+        if body and all(map(_UNIT_CELL.fullmatch, body[0].cells)):
             end = body.pop(0).line
         filled = {i for row in (rows[index], *body) for i, cell in enumerate(row.cells) if cell}
         places = tuple(i for i in range(len(cells)) if i in filled)
         names = tuple(cells[i] or ("" if i == places[0] else f"column {i + 1}") for i in places)
         check_distinct(names, source)
         return cls(names, places, end)
-
-
-def _are_units(cells: Sequence[str]) -> bool:
-    return all(map(_UNIT_CELL.fullmatch, cells)) and any(len(cell) > 1 for cell in cells)
 
 
 def check_distinct(names: Iterable[str], source: str) -> None:

@@ -1,0 +1,138 @@
+"""``zcalc template``."""
+
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from rich.console import RenderableType
+from typer import Argument, Option
+
+from .likelihood import DESCRIPTIONS, PAPER, Prior
+from .options import Json, Output, Plot, Running, assignments, number
+from .output import answer, facts, figures, measured, show, table
+
+if TYPE_CHECKING:
+    from symcalc.binned.results import Coverage, Interval, Posterior, TemplateFit
+
+
+def command(
+    model: Annotated[Path, Argument(metavar="MODEL", help="The model file, TOML or JSON.")],
+    *,
+    likelihood: Annotated[
+        str, Option(metavar="NAME", help=f"One of {', '.join(DESCRIPTIONS)}.")
+    ] = "effective",
+    prior: Prior,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="Replace a constant or a parameter's start."),
+    ] = None,
+    posterior: Annotated[
+        bool, Option("--posterior", help="Sample the posterior, flat within min and max.")
+    ] = False,
+    steps: Annotated[int, Option(metavar="N", help="Steps of each walker.")] = 1000,
+    toys: Annotated[
+        int | None, Option(metavar="N", help="Measure each likelihood's coverage on N toys.")
+    ] = None,
+    running: Running,
+    plot: Plot = None,
+    output: Output = None,
+    json: Json = False,
+) -> None:
+    """Fit templates from finite simulation, with its uncertainty in the errors.
+
+    \b
+    Example:
+      zcalc template examples/models/template.toml --plot fit.png
+    """
+    from symcalc.binned.model import TemplateModel
+    from symcalc.files.write import write_table
+    from symcalc.plots.template import draw
+
+    values = {n: number(f"--set {n}", text) for n, text in assignments("--set", settings).items()}
+    result = TemplateModel.load(model, set=values).fit(
+        likelihood, posterior=posterior, steps=steps, toys=toys, **vars(prior), **vars(running)
+    )
+    if output is not None:
+        write_table(output, result.prediction.columns())
+    if plot is not None:
+        draw(result, plot)
+    show(result, _render, as_json=json)
+
+
+def _render(result: "TemplateFit") -> Iterator[RenderableType]:
+    rows = [
+        (name, answer(measured(p.value, p.error)), _span(p.interval, p.error))
+        for name, p in result.parameters.items()
+    ]
+    if rows:
+        yield table(["Parameter", "Value ± Hessian error", "68% profile interval"], rows)
+    if result.posterior is not None:
+        yield _posterior(result.posterior)
+    if result.toys is not None:
+        yield _coverage(result.toys)
+    yield facts(_conventions(result))
+
+
+def _span(interval: "Interval | None", error: float | None) -> str:
+    """The ends of an interval, to the digits of its error."""
+    if interval is None:
+        return "fixed"
+    ends = (interval.lower, interval.upper)
+    texts = (
+        measured(x, error).partition(" ±")[0] if math.isfinite(x) else figures(x) for x in ends
+    )
+    return " to ".join(texts)
+
+
+def _posterior(posterior: "Posterior") -> RenderableType:
+    rows = (
+        (name, measured(p.mean, p.std), _span(p.interval, p.std))
+        for name, p in posterior.parameters.items()
+    )
+    return table(["Posterior", "Mean ± deviation", "Central 68%"], rows)
+
+
+def _coverage(toys: Mapping[str, "Coverage"]) -> RenderableType:
+    def percent(share: float, error: float) -> str:
+        return "–" if math.isnan(share) else f"{100 * share:.1f} ± {100 * error:.1f}%"
+
+    rows = []
+    for name, found in toys.items():
+        label = name
+        for parameter, p in found.parameters.items():
+            mean = "–" if math.isnan(p.pull_mean) else f"{p.pull_mean:+.2f}"
+            width = measured(p.pull_width, p.pull_width_error, 2)
+            rows.append((label, parameter, percent(p.coverage, p.coverage_error), mean, width))
+            label = ""
+        if len(found.parameters) > 1:
+            rows.append(("", "together", percent(found.coverage, found.coverage_error), "", ""))
+    return table(["Toys", "Parameter", "Coverage", "Pull mean", "Pull width"], rows, labels=2)
+
+
+def _conventions(result: "TemplateFit") -> Iterator[tuple[str, str]]:
+    yield "Likelihood", f"{result.likelihood}: {DESCRIPTIONS[result.likelihood]}"
+    if (result.prior_a, result.prior_b) != (1, 0):
+        yield "Prior", f"a = {result.prior_a:g}, b = {result.prior_b:g} (Eq. 3.17)"
+    yield (
+        "Best fit",
+        f"ln L = {result.log_likelihood:.4f}, modified χ² = {result.chi2_modified:.4g}",
+    )
+    outside = f"; {result.outside:,} more are outside" if result.outside else ""
+    yield (
+        "Data",
+        f"{result.events:,} events in {result.bins:,} bin{'s' * (result.bins > 1)}{outside}",
+    )
+    sums = (f"{name} {figures(sumw.sum())}" for name, sumw in result.prediction.sources.items())
+    yield "Fitted", ", ".join(sums)
+    if (posterior := result.posterior) is not None:
+        chain = f"{posterior.walkers} walkers of {posterior.steps:,} steps"
+        size = figures(round(posterior.effective_samples, -1))
+        yield "Posterior", f"flat priors; {chain}, {size} effective samples"
+    if result.toys is not None:
+        found = result.toys[result.likelihood]
+        count = len(found.levels) + found.failed_toys
+        yield "Toys", f"{count:,} around the best fit, data and simulation redrawn; aim: 68.3%"
+    if result.seed is not None:
+        yield "Seed", str(result.seed)
+    yield "Source", PAPER

@@ -1,0 +1,145 @@
+"""The best fit, its Hessian errors and its profile intervals."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from symcalc.arrays import Array, Mask
+from symcalc.binned.likelihoods import Likelihood
+from symcalc.binned.problem import Problem
+from symcalc.errors import NoAnswerError
+from symcalc.progress import track
+
+_FLAT = 1e-10  # an eigenvalue of the Hessian, scaled to a unit diagonal
+_ENDLESS = 1e9  # errors from the best fit
+_RESTARTS = 10
+_STEPS = 300
+
+
+@dataclass(frozen=True)
+class Solution:
+    """NaN marks what the Hessian does not determine. ``ends`` is (parameters, 2), if asked for."""
+
+    x: Array
+    log_likelihood: float
+    covariance: Array
+    ends: Array | None = None
+    cut_short: Mask | None = None  # the ends that a limit set, not the likelihood
+
+
+class _BetterPoint(Exception):
+    """A profile went below the minimum, which was therefore a local one."""
+
+    def __init__(self, x: Array) -> None:
+        self.x = x
+
+
+def solve(problem: Problem, intervals: bool) -> Solution:
+    start = problem.parameters.start
+    if not len(start):
+        return Solution(start, float(problem.log_likelihood(start[None])[0]), np.empty((0, 0)))
+    starts = start[None]
+    if problem.likelihood.name != "poisson":
+        # Far from the data the others flatten, and can settle on a large variance instead.
+        plain = replace(problem, likelihood=Likelihood("poisson")).minimise(starts)
+        starts = np.vstack([starts, plain.x[plain.converged]])
+    for _ in range(_RESTARTS):
+        try:
+            solution = _minimum(problem, starts)
+            return _with_intervals(problem, solution) if intervals else solution
+        except _BetterPoint as better:
+            starts = better.x[None]
+    raise NoAnswerError("the likelihood has many local maxima, or none; set min and max")
+
+
+def _minimum(problem: Problem, starts: Array) -> Solution:
+    found = problem.minimise(starts)
+    if not found.converged.any():
+        ended = zip(problem.parameters.names, found.x[0], strict=True)
+        raise NoAnswerError(
+            "the fit did not converge from "
+            f"{', '.join(f'{name} = {value:.6g}' for name, value in ended)}; "
+            "start nearer the data, or set min and max"
+        )
+    x = found.x[np.nanargmin(found.value)]
+    value, _, hessian = (part[0] for part in problem.cost(x[None]))
+    _check_saddle(problem, x, value, hessian)
+    return Solution(x, -float(value), covariance(problem, x, hessian))
+
+
+def _check_saddle(problem: Problem, x: Array, value: float, hessian: Array) -> None:
+    """A start such as g = 0 for a weight g² has no slope, and is no minimum."""
+    values, directions, scale = _principal(hessian)
+    if values[0] < -_FLAT:
+        steps = np.outer([1, -1, 0.1, -0.1, 0.01, -0.01], directions[:, 0] * scale)
+        trials = np.clip(x + steps, problem.parameters.lower, problem.parameters.upper)
+        costs = -problem.log_likelihood(trials)
+        if costs.min() < value - 1e-6:
+            raise _BetterPoint(trials[costs.argmin()])
+
+
+def _principal(hessian: Array) -> tuple[Array, Array, Array]:
+    """The eigenvalues and eigenvectors in units that make the diagonal 1, and those units."""
+    hessian = np.where(np.isfinite(hessian), hessian, 0.0)
+    diagonal = np.abs(hessian.diagonal())
+    scale = 1 / np.sqrt(np.where(diagonal > 1e-280, diagonal, 1.0))
+    values, directions = np.linalg.eigh(hessian * scale * scale[:, None])
+    return values, directions, scale
+
+
+def covariance(problem: Problem, x: Array, hessian: Array) -> Array:
+    """The inverse Hessian, with NaN for the parameters that take part in a flat direction."""
+    values, directions, scale = _principal(hessian)
+    held = (x <= problem.parameters.lower) | (x >= problem.parameters.upper)
+    if values[0] < _FLAT and held.any():  # on a limit the curvature may have either sign
+        values, directions, scale = _principal(np.where(held | held[:, None], 0.0, hessian))
+    curved = values > _FLAT
+    inverse = (directions[:, curved] / values[curved]) @ directions[:, curved].T
+    scale[(np.abs(directions[:, ~curved]) > 1e-5).any(axis=1)] = np.nan
+    return np.asarray(inverse * scale * scale[:, None])
+
+
+def _with_intervals(problem: Problem, best: Solution) -> Solution:
+    sides = [(index, side) for index in range(len(best.x)) for side in (-1, 1)]
+    found = [_end(problem, best, *side) for side in track(sides, len(sides), "intervals")]
+    ends, cut_short = (np.reshape(part, (-1, 2)) for part in zip(*found, strict=True))
+    return replace(best, ends=ends, cut_short=cut_short)
+
+
+def _end(problem: Problem, best: Solution, index: int, side: int) -> tuple[float, bool]:
+    """Where the profile of ln L has fallen by ½, and whether a limit came first.
+
+    z = √(2·Δ) is nearly linear in the distance, and its slope is the gradient at the profiled
+    point. A step that leaves the likelihood's domain is halved.
+    """
+    centre = best.x[index]
+    limit = (problem.parameters.upper if side > 0 else problem.parameters.lower)[index]
+    room, variance = abs(limit - centre), best.covariance[index, index]
+    error = math.sqrt(variance) if variance > 0 else max(abs(centre), 1.0) / 100
+    drift = np.nan_to_num(best.covariance[index] / variance) * side  # of the others, by distance
+    point, reached, inner, outer, goal, stride = best.x, 0.0, 0.0, math.inf, error, math.inf
+    for _ in range(_STEPS):
+        distance = min(max(goal, reached - stride), reached + stride, room)
+        start = point + drift * (distance - reached)
+        start[index] = limit if distance == room else centre + side * distance
+        if distance == reached or stride < 1e-8 * min(error, outer):
+            return float(point[index]), reached == room or stride < 1e-8 * min(error, outer)
+        found = problem.minimise(start[None], held=index)
+        if not found.converged[0]:
+            stride = abs(distance - reached) / 2
+            continue
+        if (rise := found.value[0] + best.log_likelihood) < -1e-6:
+            raise _BetterPoint(found.x[0])
+        drift = (found.x[0] - point) / (distance - reached)
+        point, reached, stride, z = found.x[0], distance, 2 * stride, math.sqrt(max(2 * rise, 0.0))
+        inner, outer = (distance, outer) if z < 1 else (inner, distance)
+        slope = side * float(problem.cost(found.x).gradient[0, index])
+        goal = distance + (1 - z) * z / slope if slope > 0 else math.inf
+        if abs(z - 1) < 1e-7 or outer - inner < 1e-10 * distance:
+            return float(point[index]), False
+        if not inner < goal < min(outer, 8 * distance):
+            goal = min((inner + outer) / 2, 8 * distance)
+        if inner > _ENDLESS * error and room == math.inf:
+            return side * math.inf, False
+    return math.nan, False

@@ -1,0 +1,138 @@
+"""The results of ``zcalc likelihood`` and ``zcalc template``."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from symcalc.arrays import Array
+from symcalc.results import LIBRARY_ONLY, OPTIONAL, Notice
+
+
+@dataclass(frozen=True)
+class LogLikelihoods:
+    """Natural logarithms, fully normalised and summed over the bins."""
+
+    poisson: float
+    effective: float
+    mean: float
+    barlow_beeston: float
+    convolution: float | None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Every likelihood of the same counts. ``k``, ``sumw`` and ``sumw2`` are totals."""
+
+    log_likelihood: LogLikelihoods
+    chi2_modified: float
+    effective_events: float | None
+    bins: int
+    k: float
+    sumw: float
+    sumw2: float
+    prior_a: float
+    prior_b: float
+    warnings: tuple[Notice, ...]
+    by_bin: Mapping[str, Array] = field(metadata=LIBRARY_ONLY, repr=False)
+
+
+@dataclass(frozen=True)
+class Interval:
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The Hessian's error and the 68% profile interval. A fixed parameter has neither."""
+
+    value: float
+    error: float | None
+    interval: Interval | None
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """One parameter's posterior, with its central 68% interval."""
+
+    median: float
+    mean: float
+    std: float
+    interval: Interval
+
+
+@dataclass(frozen=True)
+class Posterior:
+    parameters: Mapping[str, Marginal]
+    walkers: int
+    steps: int
+    effective_samples: float
+    samples: Mapping[str, Array] = field(metadata=LIBRARY_ONLY, repr=False)
+
+
+@dataclass(frozen=True)
+class Pulls:
+    """Pulls use the Hessian's error. ``coverage`` is that of the 68% profile interval."""
+
+    pull_mean: float
+    pull_width: float
+    pull_width_error: float
+    coverage: float
+    coverage_error: float
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """One likelihood on toys. ``coverage`` is that of Wilks' 68% region in all parameters."""
+
+    coverage: float
+    coverage_error: float
+    parameters: Mapping[str, Pulls]
+    failed_toys: int
+    #: For each toy, the least confidence level whose region holds the truth.
+    levels: Array = field(metadata=LIBRARY_ONLY, repr=False)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The data and the best fit, as arrays with an axis for each variable."""
+
+    edges: Mapping[str, Array]
+    observed: Array
+    sources: Mapping[str, Array]
+    sumw: Array
+    sumw2: Array
+
+    def columns(self) -> dict[str, Array]:
+        """A table with one row for each bin."""
+        places = np.indices(self.observed.shape)
+        table = {
+            f"{name}_{side}": edges[index + step]
+            for (name, edges), index in zip(self.edges.items(), places, strict=True)
+            for step, side in enumerate(("low", "high"))
+        }
+        table |= {"k": self.observed.astype(np.int64), "sumw": self.sumw, "sumw2": self.sumw2}
+        table |= {f"sumw_{name}": sumw for name, sumw in self.sources.items()}
+        return {name: column.ravel() for name, column in table.items()}
+
+
+@dataclass(frozen=True)
+class TemplateFit:
+    """``events`` counts the observed events in the bins, and ``outside`` the others."""
+
+    parameters: Mapping[str, Estimate]
+    log_likelihood: float
+    covariance: Mapping[str, Mapping[str, float]]
+    likelihood: str
+    prior_a: float
+    prior_b: float
+    chi2_modified: float
+    bins: int
+    events: int
+    outside: int
+    warnings: tuple[Notice, ...]
+    prediction: Prediction = field(metadata=LIBRARY_ONLY, repr=False)
+    posterior: Posterior | None = field(default=None, metadata=OPTIONAL)
+    toys: Mapping[str, Coverage] | None = field(default=None, metadata=OPTIONAL)
+    seed: int | None = field(default=None, metadata=OPTIONAL)

@@ -1,0 +1,109 @@
+"""A template fit with its pulls, and below it the posterior and the coverage if there are any."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symcalc.arrays import Array
+from symcalc.files.paths import PathLike
+from symcalc.plots.style import COLOURS, figure, literal
+
+if TYPE_CHECKING:
+    from symcalc.binned.results import Posterior, TemplateFit
+
+_MOST_PANELS = 3
+_MOST_POINTS = 500  # more bins than this are drawn in groups
+
+
+def draw(result: "TemplateFit", path: PathLike) -> None:
+    """With several variables, the fit is projected on each."""
+    variables = list(result.prediction.edges)
+    marginals = len(result.posterior.samples) if result.posterior else 0
+    rows = -(-(marginals + (result.toys is not None)) // _MOST_PANELS)
+    heights = [5.5, 3.6 * rows] if rows else [5.5]
+    width = max(8.0, 5.0 * len(variables), 3.6 * min(_MOST_PANELS, marginals + 1))
+    with figure(path, width, sum(heights)) as drawing:
+        parts = drawing.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
+        axes = parts[0].subplots(
+            2, len(variables), sharex="col", squeeze=False, height_ratios=(3, 1)
+        )
+        for index, (upper, lower) in enumerate(axes.T):
+            _projection(upper, lower, result, index)
+        handles = [*axes[0, 0].containers, *axes[0, 0].patches[::-1]]
+        labels = ["Data", "Simulation's error", *map(literal, result.prediction.sources)]
+        parts[0].legend(handles, labels, loc="outside upper center", ncols=min(4, len(labels)))
+        if rows:
+            _below(parts[1], result, rows)
+
+
+def _projection(upper: Any, lower: Any, result: "TemplateFit", axis: int) -> None:
+    prediction = result.prediction
+    name, edges = list(prediction.edges.items())[axis]
+    firsts = np.arange(0, len(edges) - 1, -(-(len(edges) - 1) // _MOST_POINTS))
+    edges = _drawable(np.append(edges[firsts], edges[-1]))
+
+    def projected(contents: Array) -> Array:
+        others = tuple(other for other in range(contents.ndim) if other != axis)
+        return np.add.reduceat(contents.sum(axis=others), firsts)
+
+    k, sumw, sumw2 = map(projected, (prediction.observed, prediction.sumw, prediction.sumw2))
+    # The last source is at the bottom of the stack, as signals are listed first.
+    base = np.zeros(len(k))
+    for index, contents in enumerate(reversed(list(prediction.sources.values()))):
+        top, colour = base + projected(contents), COLOURS[index % (len(COLOURS) - 1)]
+        upper.stairs(top, edges, baseline=base, fill=True, color=colour, alpha=0.65, lw=0)
+        base = top
+    error = np.sqrt(sumw2)
+    band = {"fill": False, "hatch": "////", "edgecolor": "0.25", "lw": 0}
+    upper.stairs(sumw + error, edges, baseline=np.maximum(sumw - error, 0), **band)
+    centres = (edges[1:] + edges[:-1]) / 2
+    upper.errorbar(centres, k, np.sqrt(k), fmt="o", color="black", ms=4, elinewidth=1.2)
+    upper.set(ylabel="Events / bin", xlim=(edges[0], edges[-1]), ylim=(0, None))
+
+    deviation = np.sqrt(sumw + (0 if result.likelihood == "poisson" else sumw2))
+    pulls = np.divide(k - sumw, deviation, out=np.zeros(len(k)), where=deviation > 0)
+    reach = max(3.0, 1.15 * np.abs(pulls).max())
+    lower.axhspan(-1, 1, color="0.9", lw=0)
+    lower.stairs(pulls, edges, fill=True, color="0.35")
+    lower.set(xlabel=literal(name), ylabel="Pull", ylim=(-reach, reach))
+
+
+def _drawable(edges: Array) -> Array:
+    """An endless bin is drawn as wide as the others are on average."""
+    finite = edges[np.isfinite(edges)] if np.isfinite(edges).any() else np.zeros(1)
+    step = np.diff(finite).mean() if len(finite) > 1 else 1.0
+    return np.asarray(np.clip(edges, finite[0] - step, finite[-1] + step))
+
+
+def _below(part: Any, result: "TemplateFit", rows: int) -> None:
+    names = list(result.posterior.samples) if result.posterior else []
+    count = len(names) + (result.toys is not None)
+    panels = [part.add_subplot(rows, min(count, _MOST_PANELS), i + 1) for i in range(count)]
+    if result.posterior is not None:
+        for panel, name in zip(panels, names, strict=False):
+            _marginal(panel, result.posterior, name, result.parameters[name].value)
+    if result.toys is not None:
+        coverage(panels[-1], {name: found.levels for name, found in result.toys.items()})
+
+
+def _marginal(panel: Any, posterior: "Posterior", name: str, best: float) -> None:
+    interval = posterior.parameters[name].interval
+    panel.axvspan(interval.lower, interval.upper, color="0.9", lw=0)
+    panel.hist(posterior.samples[name], 40, density=True, histtype="step", lw=2)
+    panel.axvline(best, color="black", ls="--", lw=1)
+    panel.set(xlabel=literal(name), ylabel="Posterior density", yticks=[])
+    panel.set_title("Best fit and central 68%", fontsize="medium")
+    panel.locator_params("x", nbins=4)
+
+
+def coverage(panel: Any, levels: Mapping[str, Array]) -> None:
+    """True against claimed coverage, from the least level that covers each toy."""
+    claimed = np.linspace(0, 1, 201)
+    panel.plot([0, 1], [0, 1], color="black", ls=":", lw=1)
+    for name, values in levels.items():
+        if len(values):
+            panel.plot(claimed, (values <= claimed[:, None]).mean(axis=1), label=name, lw=1.6)
+    panel.set(xlabel="Claimed coverage", ylabel="True coverage", xlim=(0, 1), ylim=(0, 1))
+    if any(map(len, levels.values())):
+        panel.legend(fontsize="x-small", loc="upper left", handlelength=1.2, labelspacing=0.2)
