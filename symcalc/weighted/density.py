@@ -1,0 +1,267 @@
+"""A user's shape as a normalised density, with its derivatives in the parameters.
+
+Areas come from quadrature in log space, differentiated under the integral.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from symcalc.arrays import Array, Mask
+from symcalc.errors import InputError
+from symcalc.results import Notice
+from symcalc.symbolic.derivatives import (
+    Compiled,
+    Formula,
+    Jet,
+    compiled,
+    keys,
+    must_be_positive,
+    up_to_a_constant,
+)
+from symcalc.symbolic.evaluate import vectorised
+from symcalc.symbolic.landmarks import landmarks
+from symcalc.symbolic.parse import names_in
+from symcalc.weighted.quadrature import (
+    ACCURACY,
+    Nodes,
+    Points,
+    Quadrature,
+    Ranges,
+    blocks,
+    located,
+    size_of,
+    take,
+)
+from symcalc.weighted.terms import Area, Terms, integrated
+
+Values: TypeAlias = Mapping[str, float]
+
+_SAMPLE_LINES = 24  # on which a rule is adapted, for an area that depends on other variables
+
+
+class UndefinedError(InputError):
+    """A shape is no density at these values. A fit takes a shorter step."""
+
+
+class Function:
+    """A formula at given values of its parameters, as it is written."""
+
+    def __init__(self, shape: Compiled, ranges: Ranges, values: Values) -> None:
+        self.shape, self.ranges, self.values = shape, ranges, values
+        self.error = 0.0  # the worst of the integrals behind it
+        self._named = [(Function(n.shape, ranges, values), n.variable) for n in shape.named]
+        self._areas = [
+            self._noted(inner.area()).jet() if inner.shape.variables == (variable,) else None
+            for inner, variable in self._named
+        ]
+
+    def __call__(self, points: Points) -> Terms:
+        areas = [
+            self._line_areas(inner, variable, points) if area is None else area
+            for (inner, variable), area in zip(self._named, self._areas, strict=True)
+        ]
+        factor, exponent = self.shape({**self.values, **points}, areas)
+        return Terms.of(factor, exponent, len(self.shape.parameters), size_of(points))
+
+    def cuts(self, name: str, inner: Ranges, lines: Points) -> Array:
+        if name not in self.shape.variables:
+            return np.empty((1, 0))
+        spans = tuple((n, *ends) for n, ends in inner.items() if n in self.shape.variables)
+        return landmarks(self.shape.formula, (name, *self.ranges[name]), spans)(
+            {**self.values, **lines}
+        )
+
+    def probe(self, points: Points) -> tuple[Array, Array]:
+        return self(points).probe()
+
+    def area(self) -> Area:
+        """The integral over the formula's own variables."""
+        ranges = {name: self.ranges[name] for name in self.shape.variables} or {"": (0.0, 1.0)}
+        rule = Quadrature(ranges, [self.cuts], self.probe)
+        if rule.divergent[0]:
+            raise UndefinedError(f"is {self._fault(rule)} near {rule.trouble}")
+        return integrated(self, rule)
+
+    def _fault(self, rule: Quadrature) -> str:
+        unreal = any(np.isnan(self(p).value).any() for p in _in_blocks(rule.nodes()))
+        return "not a real number" if unreal else "not integrable: it is infinite"
+
+    def _noted(self, area: Area) -> Area:
+        if not area.sign > 0:
+            raise UndefinedError("holds a named shape whose area on the range is not positive")
+        self.error = max(self.error, area.error)
+        return area
+
+    def _line_areas(self, inner: "Function", variable: str, points: Points) -> Jet:
+        """The log area of a named shape whose arguments depend on other variables, by point."""
+        others = [name for name in inner.shape.variables if name != variable]
+        table = np.column_stack([points[name] for name in others])
+        table = table if len(others) > 1 else table[:, 0]
+        distinct, back = np.unique(table, return_inverse=True, axis=0)
+        lines = dict(zip(others, distinct.reshape(len(distinct), -1).T, strict=True))
+        some = np.unique(np.linspace(0, len(distinct) - 1, _SAMPLE_LINES).astype(np.intp))
+        ranges = {variable: self.ranges[variable]}
+        rule = Quadrature(ranges, [inner.cuts], inner.probe, given=take(lines, some))
+        self.error = max(self.error, float(rule.errors[0]))
+        parts = []
+        for block in blocks(len(distinct), 256):
+            nodes = rule.nodes(take(lines, block))
+            parts.append(inner(nodes.points).log_sums(nodes.weights, nodes.tags))
+        return {
+            key: np.concatenate([part[key] for part in parts])[back.ravel()]
+            for key in keys(len(inner.shape.parameters))
+        }
+
+
+def _in_blocks(nodes: Nodes) -> list[Points]:
+    return [take(nodes.points, block) for block in blocks(len(nodes.weights))]
+
+
+@dataclass(frozen=True)
+class Normalised:
+    """A density at given values of its parameters."""
+
+    function: Function
+    area: Area
+
+    def __call__(self, points: Points) -> Terms:
+        return self.function(points).over(self.area)
+
+    @property
+    def error(self) -> float:
+        return max(self.area.error, self.function.error)
+
+    def cuts(self, name: str, inner: Ranges, lines: Points) -> Array:
+        return self.function.cuts(name, inner, lines)
+
+
+@dataclass(frozen=True)
+class Density:
+    """A formula on some ranges, differentiated in those of its names that are ``free``."""
+
+    formula: Formula
+    ranges: Ranges
+    free: tuple[str, ...]
+    place: str
+    _last: dict[tuple[float, ...], Normalised] = field(
+        default_factory=dict, init=False, compare=False, repr=False
+    )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Density, (self.formula, self.ranges, self.free, self.place)
+
+    @cached_property
+    def shape(self) -> Compiled:
+        variables = tuple(self.ranges)
+        return compiled(up_to_a_constant(self.formula, variables), variables, self.free)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.shape.parameters
+
+    def at(self, values: Values) -> Normalised:
+        own = {name: values[name] for name in self.shape.names if name not in self.ranges}
+        key = tuple(own.values())
+        if (found := self._last.get(key)) is None:
+            try:
+                found = self._normalised(own)
+            except UndefinedError as fault:
+                raise UndefinedError(f"{self.place} {fault}{_with(own)}") from None
+            self._last.clear()
+            self._last[key] = found
+        return found
+
+    def _normalised(self, values: Values) -> Normalised:
+        for name, test in _positive_arguments(self.formula, tuple(self.ranges)):
+            if not test(values) > 0:
+                raise UndefinedError(f"needs a positive {name}")
+        function = Function(self.shape, self.ranges, values)
+        absent = [name for name in self.ranges if name not in self.shape.variables]
+        volume = sum(math.log(self.ranges[name][1] - self.ranges[name][0]) for name in absent)
+        parts = [
+            (factor.parameters, own.area())
+            for factor in self.shape.factors
+            for own in [function if factor is self.shape else Function(factor, self.ranges, values)]
+        ]
+        area = Area.product(parts, self.parameters)
+        if not area.sign > 0:
+            raise UndefinedError(f"is {'negative' if area.sign else 'zero'} on its range")
+        return Normalised(function, replace(area, log=area.log + volume))
+
+    def marginal(self, name: str) -> "Density":
+        """The density of the variable ``name`` and of those that it does not factorise from."""
+        own = [factor for factor in self.shape.factors if name in factor.variables]
+        if not own:
+            return Density(self.formula**0, {name: self.ranges[name]}, (), self.place)
+        ranges = {variable: self.ranges[variable] for variable in own[0].variables}
+        return Density(own[0].formula, ranges, (), self.place)
+
+    def check(self, values: Values, *, derivatives: bool = True) -> None:
+        """Refuse a shape that is no density at these values, or whose derivatives would mislead."""
+        density = self.at(values)
+        if density.area.negative:
+            own = density.function.values
+            raise InputError(f"{self.place} is negative at {density.area.negative}{_with(own)}")
+        for name in self.shape.switching if derivatives else ():
+            if self._steps_with(name, density):
+                raise InputError(
+                    f"{self.place} has a step that moves with {name}; a likelihood has no "
+                    f"derivative there, so fix {name} or smooth the step with erf"
+                )
+
+    def _steps_with(self, name: str, density: Normalised) -> bool:
+        values = density.function.values
+        middle = {v: np.array([a + 0.4142 * (b - a)]) for v, (a, b) in self.ranges.items()}
+        volume = math.prod(b - a for a, b in self.ranges.values())
+        for variable, (low, high) in self.ranges.items():
+            others = {v: x for v, x in middle.items() if v != variable}
+            places = density.cuts(variable, {}, others)[0]
+            places = places[(places >= low) & (places <= high)]
+            points = {v: x.repeat(len(places)) for v, x in others.items()} | {variable: places}
+            nudge = 1e-11 * (abs(values[name]) + (high - low) * (values[name] == 0))
+            sides = [
+                Function(self.shape, self.ranges, {**values, name: values[name] + step})(points)
+                for step in (-nudge, nudge)
+            ]
+            left, right = (side.over(density.area).value * volume for side in sides)
+            if (np.abs(left - right) > 1e-3 * np.maximum(1, left + right)).any():
+                return True
+        return False
+
+    def notices(self, values: Values) -> list[Notice]:
+        density, found = self.at(values), []
+        if density.area.negative:
+            where = density.area.negative
+            found.append(Notice("negative_shape", f"{self.place} is negative at {where}"))
+        found += [
+            Notice("not_smooth", f"{self.place} has no second derivative in {name}, so the "
+                   "errors are approximate; fix it if you can")
+            for name in np.array(self.parameters)[density.area.rough]
+        ]  # fmt: skip
+        return found + inaccuracy(density.error, f"the area of {self.place}")
+
+
+def inaccuracy(error: float, what: str) -> list[Notice]:
+    if error <= ACCURACY:
+        return []
+    return [Notice("quadrature", f"{what} is accurate to about {error:.0e}, not to {ACCURACY:g}")]
+
+
+def _with(values: Values) -> str:
+    listed = ", ".join(f"{name} = {value:.6g}" for name, value in list(values.items())[:8])
+    return f" (with {listed})" if listed else ""
+
+
+@lru_cache(maxsize=256)
+def _positive_arguments(formula: Formula, variables: tuple[str, ...]) -> list[tuple[str, Any]]:
+    def test(argument: Formula) -> Any:
+        names = names_in(argument)
+        function = vectorised([argument], names)
+        return lambda values: function(*(values[name] for name in names))[0]
+
+    return [(str(argument), test(argument)) for argument in must_be_positive(formula, variables)]

@@ -1,0 +1,144 @@
+"""Looks at the events for what would make a fit's answer wrong."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from symcalc.arrays import Array, Index
+from symcalc.results import Notice
+from symcalc.weighted.binning import bin_integrals
+from symcalc.weighted.density import Density, Values
+from symcalc.weighted.efficiency import Bins, Perfect
+from symcalc.weighted.mixture import Sample
+from symcalc.weighted.results import Histogram, Projection
+from symcalc.weighted.setup import Setup, yield_of
+from symcalc.weighted.unfolding import Unfolding
+
+_MOST_EVENTS = 200_000  # that are looked at
+_DEPENDENT, _MISFIT = 3.7, 5.0  # standard deviations; the first happens once in 10,000 by chance
+_CONTROL_BINS = 4
+_CURVE_POINTS = 400
+
+
+def histogram(values: Array, weights: Array, edges: Array, real: int | None = None) -> Histogram:
+    """Only the first ``real`` entries fluctuate."""
+    sums = np.histogram(values, edges, weights=weights)[0]
+    squares = np.histogram(values[:real], edges, weights=weights[:real] ** 2)[0]
+    return Histogram(edges, sums, np.sqrt(np.maximum(squares, 0)))
+
+
+def _shares(shapes: Mapping[str, Density], values: Values, variable: str, count: int) -> Array:
+    """Each species' events in equal bins of a variable, (species, bins)."""
+    rows = []
+    for name, shape in shapes.items():
+        marginal = shape.marginal(variable)
+        bins = Bins.equal({variable: shape.ranges[variable]}, count)
+        rows.append(values[yield_of(name)] * bin_integrals(marginal, values, bins, rough=True)[()])
+    return np.array(rows)
+
+
+def projections(
+    shapes: Mapping[str, Density],
+    values: Values,
+    sample: Sample,
+    label: str,
+    *,
+    real: int | None = None,
+    count: int | None = None,
+) -> Iterator[Projection]:
+    """The events and the species' shapes, along each of the shapes' variables."""
+    count = count or int(np.clip(math.sqrt(len(sample)) / 2, 10, 50))
+    fine = math.ceil(_CURVE_POINTS / count)
+    for variable, ends in next(iter(shapes.values())).ranges.items():
+        edges = np.linspace(*ends, count + 1)
+        data = histogram(sample.points[variable], sample.weights, edges, real)
+        curves = fine * _shares(shapes, values, variable, count * fine)
+        yield Projection(variable, label, data, dict(zip(shapes, curves, strict=True)))
+
+
+def _sigmas(chi2: float, dof: int) -> float:
+    """Wilson and Hilferty's normal approximation."""
+    return float(((chi2 / dof) ** (1 / 3) - 1 + 2 / (9 * dof)) / math.sqrt(2 / (9 * dof)))
+
+
+def misfit(shapes: Mapping[str, Density], values: Values, sample: Sample) -> Iterator[Notice]:
+    """Whether the shapes fail to describe the events, as they do at a false maximum."""
+    count, part = 40, sample.thinned(_MOST_EVENTS)
+    scale = part.weights.sum() / sample.weights.sum()
+    for variable, ends in next(iter(shapes.values())).ranges.items():
+        data = histogram(part.points[variable], part.weights, np.linspace(*ends, count + 1))
+        expected = scale * _shares(shapes, values, variable, count).sum(axis=0)
+        variance = np.maximum(data.errors**2, expected * np.abs(part.weights).mean())
+        full = variance > 10 * np.mean(part.weights**2)
+        chi2 = float(((data.values - expected)[full] ** 2 / variance[full]).sum())
+        if full.any() and _sigmas(chi2, int(full.sum())) > _MISFIT:
+            yield Notice(
+                "poor_fit",
+                f"the fit does not describe {variable} (χ² = {chi2:.0f} in {full.sum()} bins); "
+                "look at the plot, since the weights and errors rest on the shapes",
+            )
+
+
+def _quantile_bins(values: Array, count: int) -> Index:
+    edges = np.quantile(values[:: 1 + len(values) // 20_000], np.arange(1, count) / count)
+    return np.searchsorted(np.unique(edges), values)
+
+
+def dependence(setup: Setup, unfolding: Unfolding, sample: Sample) -> Iterator[Notice]:
+    """Whether a control variable depends on a discriminating one within the species.
+
+    If it does not, the share of events in each control bin is linear in the species' purities.
+    """
+    part = sample.thinned(_MOST_EVENTS)
+    purities = unfolding.combined(np.diag(unfolding.yields), part.points)
+    rows = int(np.clip(len(part) // 400, len(purities) + 1, 8 + 2 * len(purities)))
+    for control in (name for name in setup.control if name in part.points):
+        columns = _quantile_bins(part.points[control], _CONTROL_BINS)
+        for variable in setup.discriminating:
+            slices = _quantile_bins(part.points[variable], rows)
+            chi2, dof = _contingency(slices, columns, part.weights, purities)
+            if dof > 0 and (sigmas := _sigmas(chi2, dof)) > _DEPENDENT:
+                yield Notice(
+                    "correlated_variables",
+                    f"{control} depends on {variable} within a species ({sigmas:.1f}σ), or the "
+                    f"shapes in {variable} are wrong; either way the sPlot of {control} is biased",
+                )
+
+
+def _contingency(
+    slices: Index, columns: Index, weights: Array, purities: Array
+) -> tuple[float, int]:
+    height, width = slices.max() + 1, columns.max() + 1
+    table = np.bincount(slices * width + columns, weights, height * width).reshape(height, width)
+    totals, squares = table.sum(axis=1), np.bincount(slices, weights**2, height)
+    mixes = np.column_stack([np.bincount(slices, weights * p, height) for p in purities])
+    full = (totals > 0) & (totals**2 > 5 * width * squares)
+    table, totals, squares, mixes = table[full], totals[full], squares[full], mixes[full]
+    chi2 = 0.0
+    for observed in table.T:
+        expected = observed
+        for _ in range(3):
+            errors = np.sqrt(np.maximum(expected * squares / totals, 3 * (squares / totals) ** 2))
+            expected = mixes @ np.linalg.lstsq(mixes / errors[:, None], observed / errors)[0]
+        chi2 += float((((observed - expected) / errors) ** 2).sum())
+    return chi2, (len(table) - len(purities)) * (int(table.any(axis=0).sum()) - 1)
+
+
+def suspect_weights(setup: Setup, sample: Sample) -> Iterator[Notice]:
+    """Whether the efficiency is applied twice, or lets one event rule the errors."""
+    part = sample.thinned(_MOST_EVENTS)
+    accepted = setup.efficiency(part.points)
+    if not isinstance(setup.efficiency, Perfect) and (part.weights != 1).any():
+        if np.allclose(part.weights * accepted, 1, rtol=1e-5):
+            yield Notice(
+                "efficiency_twice",
+                "the events' weights are 1/efficiency, and the model divides by it again",
+            )
+    squares = (part.weights / accepted) ** 2
+    if len(part) >= 100 and (share := squares.max() / squares.sum()) > 0.25:
+        yield Notice(
+            "large_weights",
+            f"one event carries {share:.0%} of Σw², so asymptotic errors cannot be trusted; "
+            "does the efficiency come close to zero?",
+        )

@@ -1,0 +1,209 @@
+"""``fit``: from a selection of events to the result, with its warnings."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from symcalc.arrays import Array
+from symcalc.errors import InputError
+from symcalc.results import Notice
+from symcalc.schema import argument
+from symcalc.toys import Runner
+from symcalc.weighted.acceptance import Accepted
+from symcalc.weighted.binning import MAX_BINS
+from symcalc.weighted.chain import Estimate, WeightedFit, Weighing, control_shapes
+from symcalc.weighted.conventional import conventional_fit
+from symcalc.weighted.density import Density, Values
+from symcalc.weighted.diagnostics import dependence, misfit, projections, suspect_weights
+from symcalc.weighted.efficiency import Bins, Perfect
+from symcalc.weighted.mixture import Sample
+from symcalc.weighted.resampling import Method, bootstraps, failures
+from symcalc.weighted.results import Fit, Matrix, Measurement, Projection
+from symcalc.weighted.selection import Selection
+from symcalc.weighted.setup import Setup, yield_of
+from symcalc.weighted.unfolding import Unfolding
+
+_NOT_FOR_CHI2 = ("scaled", "sumw2")
+
+
+def describe(setup: Setup, species: str, own_weights: bool = False) -> str:
+    """The weights, in words."""
+    factors = [
+        *(
+            [f"the sWeights of {species} from {', '.join(setup.discriminating)}"]
+            * bool(setup.discriminating)
+        ),
+        *(["1/efficiency"] * (not isinstance(setup.efficiency, Perfect))),
+        *(["the events' own weights"] * own_weights),
+    ]
+    return f"weighted by {' times '.join(factors)}" if factors else "with unit weights"
+
+
+def named_matrix(names: Mapping[str, int], matrix: Array) -> Matrix:
+    return {a: {b: float(matrix[i, j]) for b, j in names.items()} for a, i in names.items()}
+
+
+def shapes_in_fit(setup: Setup, species: str, conventional: bool) -> list[Density]:
+    """They are checked before any event is read."""
+    purpose = "a conventional fit" if conventional else "a fit"
+    control = (
+        setup.shapes("control", purpose)
+        if conventional
+        else control_shapes(setup, species, purpose)
+    )
+    first = setup.shapes("discriminating", purpose) if setup.discriminating else {}
+    setup.check_all_used()
+    shapes = [*first.values(), *control.values()]
+    for shape in shapes:
+        shape.check(setup.values)
+    return shapes
+
+
+def choose_method(setup: Setup, species: str, bins: int | None, conventional: bool) -> Method:
+    if conventional:
+        if bins is not None:
+            raise InputError("bins and conventional are two different fits; give one of them")
+        return conventional_fit
+    if bins is None:
+        return WeightedFit(species)
+    most = int(MAX_BINS ** (1 / max(1, len(setup.control))) + 1e-9)
+    return WeightedFit(species, Bins.equal(setup.control, argument("bins", bins).integer(1, most)))
+
+
+def fit(
+    setup: Setup,
+    selection: Selection,
+    species: str,
+    method: Method,
+    shapes: Sequence[Density],
+    resampling: tuple[int, int, Runner] | None,
+) -> Fit:
+    """``resampling`` is the number of bootstraps, their seed and where they run."""
+    sample = selection.sample
+    found = method(setup, sample, setup.values)
+    stack, binned = found.stack(), found.chi2 is not None
+    errors = {
+        name: np.sqrt(covariance.diagonal())
+        for name, covariance in stack.covariances().items()
+        if not (binned and name in _NOT_FOR_CHI2)
+    }
+    notices = [*found.solution.warnings, *negative_variances(errors, found.solution.names)]
+    notices += [notice for shape in shapes for notice in shape.notices(found.values)]
+    notices += _event_notices(setup, sample, found, method)
+    seed = failed = None
+    if resampling is not None:
+        count, seed, runner = resampling
+        more, failed = bootstraps(method, setup, sample, found, count, seed, runner)
+        errors |= more
+        notices += failures(failed, count, "bootstraps")
+    earlier = found.unfolding.solution.names if found.unfolding else []
+    result = summarise(
+        setup, selection, found.values, earlier, found.solution.names, stack.full(), errors
+    )
+    if found.unfolding is not None:
+        notices += found.unfolding.solution.warnings
+        result = replace(result, corrected_yields=corrected_yields(setup, sample, found.unfolding))
+    return replace(
+        result,
+        model=_sentence(setup, species, method, bool((sample.weights != 1).any())),
+        chi2=found.chi2,
+        seed=seed,
+        failed_bootstraps=failed,
+        warnings=tuple(dict.fromkeys(notices)),
+        projections=partial(_projections, setup, sample, found.values, found.unfolding, method),
+    )
+
+
+def summarise(
+    setup: Setup,
+    selection: Selection,
+    values: Values,
+    earlier: Sequence[str],
+    later: Sequence[str],
+    full: Array,
+    errors: Mapping[str, Array],
+) -> Fit:
+    """``full`` is among the ``earlier`` fit's names and then the ``later``; ``errors`` the later."""
+    every = [*earlier, *later]
+    places = {name: every.index(name) for name in every}
+
+    def measured(name: str) -> Measurement:
+        index = places[name]
+        own = {m: float(e[index - len(earlier)]) for m, e in errors.items() if name not in earlier}
+        return Measurement(values[name], float(np.sqrt(full[index, index])), own or None)
+
+    yields = {species: yield_of(species) for species in setup.species}
+    shapes = {n: places[n] for n in setup.parameters if n in places and n not in yields.values()}
+    return Fit(
+        events=len(selection.sample),
+        outside=len(selection.used) - len(selection.sample),
+        yields={species: measured(name) for species, name in yields.items()},
+        parameters={name: measured(name) for name in shapes},
+        covariance=named_matrix(shapes, full),
+        yield_covariance=named_matrix({species: places[n] for species, n in yields.items()}, full),
+        model="",
+        projections=list,
+    )
+
+
+def corrected_yields(
+    setup: Setup, sample: Sample, unfolding: Unfolding
+) -> dict[str, Measurement] | None:
+    """Σ sw/efficiency of each species: Pivk and Le Diberder, Eq. 109."""
+    if isinstance(setup.efficiency, Perfect):
+        return None
+    found = {}
+    for name in (name for name, species in setup.species.items() if not species.control_known):
+        stack = Weighing(setup, sample, name, unfolding).count()
+        found[name] = Measurement(float(stack.sums.weight), float(np.sqrt(stack.full()[-1, -1])))
+    return found
+
+
+def negative_variances(errors: Mapping[str, Array], names: Sequence[str]) -> Iterator[Notice]:
+    for method, own in errors.items():
+        for name in np.array(names)[np.isnan(own)]:
+            yield Notice("negative_variance", f"{method} gives {name} a negative variance")
+
+
+def _event_notices(
+    setup: Setup, sample: Sample, found: Estimate, method: Method
+) -> Iterator[Notice]:
+    if found.unfolding is not None:
+        yield from misfit(setup.shapes("discriminating", "a fit"), found.values, sample)
+        yield from dependence(setup, found.unfolding, sample)
+    if isinstance(method, WeightedFit):
+        yield from suspect_weights(setup, sample)
+
+
+def _sentence(setup: Setup, species: str, method: Method, own_weights: bool) -> str:
+    if not isinstance(method, WeightedFit):
+        return f"Conventional extended fit of {', '.join([*setup.discriminating, *setup.control])}"
+    kind = "Unbinned" if setup.discriminating else "Extended unbinned"
+    if method.bins is not None:
+        kind = f"χ² ({method.bins.count} bins)"
+    return f"{kind} fit of {', '.join(setup.control)}, {describe(setup, species, own_weights)}"
+
+
+@np.errstate(all="ignore")
+def _projections(
+    setup: Setup, sample: Sample, values: Values, unfolding: Unfolding | None, method: Method
+) -> list[Projection]:
+    found: list[Projection] = []
+    if setup.discriminating:
+        found += projections(setup.shapes("discriminating", "a plot"), values, sample, "Events")
+    weighted_fit = method if isinstance(method, WeightedFit) else None
+    species = weighted_fit.species if weighted_fit else next(iter(setup.species))
+    weighted = Weighing(setup, sample, species, unfolding).weighted()
+    label = "Events" if isinstance(setup.efficiency, Perfect) else "Corrected events"
+    if unfolding is not None:
+        shapes, label = control_shapes(setup, species, "a plot"), f"sWeighted {label.lower()}"
+        values = {**values, yield_of(species): float(weighted.weights.sum())}
+    else:
+        shapes = setup.shapes("control", "a plot")
+        if setup.discriminating:  # The yields count accepted events.
+            shares = {n: Accepted(s.at(values), setup.efficiency).share for n, s in shapes.items()}
+            values = {**values, **{yield_of(n): values[yield_of(n)] / shares[n] for n in shapes}}
+    count = weighted_fit.bins.shape[0] if weighted_fit and weighted_fit.bins else None
+    return [*found, *projections(shapes, values, weighted, label, real=len(sample), count=count)]

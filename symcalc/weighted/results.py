@@ -1,0 +1,170 @@
+"""What the weighted commands return."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from symcalc.arrays import Array, Index
+from symcalc.results import LIBRARY_ONLY, OPTIONAL, Notice
+
+Matrix = dict[str, dict[str, float]]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """``error`` is the full one. ``errors``, by method, is set for what a weighted fit finds."""
+
+    value: float
+    error: float
+    errors: dict[str, float] | None = field(default=None, metadata=OPTIONAL)
+
+
+@dataclass(frozen=True)
+class ChiSquare:
+    value: float
+    dof: int
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """Sums of weights in bins, with the roots of the sums of their squares."""
+
+    edges: Array
+    values: Array
+    errors: Array
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The data and the fit along one variable. ``curves`` have several points in each bin."""
+
+    variable: str
+    label: str
+    data: Histogram
+    curves: dict[str, Array]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    """A fit to events. ``events`` counts the rows used, and ``outside`` the others."""
+
+    events: int
+    outside: int
+    yields: dict[str, Measurement]
+    parameters: dict[str, Measurement]
+    covariance: Matrix
+    yield_covariance: Matrix
+    model: str
+    corrected_yields: dict[str, Measurement] | None = field(default=None, metadata=OPTIONAL)
+    chi2: ChiSquare | None = field(default=None, metadata=OPTIONAL)
+    seed: int | None = field(default=None, metadata=OPTIONAL)
+    failed_bootstraps: int | None = field(default=None, metadata=OPTIONAL)
+    warnings: tuple[Notice, ...] = ()
+    projections: Callable[[], list[Projection]] = field(
+        metadata=LIBRARY_ONLY, repr=False, compare=False
+    )
+
+
+@dataclass(frozen=True)
+class Pulls:
+    """What toys measured."""
+
+    pull_mean: float
+    pull_width: float
+    pull_width_error: float
+    coverage: float
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The error that a method will report, and the share of its ±1σ intervals that will cover."""
+
+    error: float
+    pull_width: float
+    coverage: float
+    toys: Pulls | None = field(default=None, metadata=OPTIONAL)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """``cost`` is ``true_error`` over ``conventional_error``, that of an unweighted fit."""
+
+    value: float
+    true_error: float
+    methods: dict[str, Prediction]
+    conventional_error: float | None
+    cost: float | None
+
+
+@dataclass(frozen=True)
+class Purity:
+    """The mean and central moments of a species' share of the density, over all events."""
+
+    mean: float
+    variance: float
+    third_moment: float
+
+
+@dataclass(frozen=True)
+class DiscriminatingFit:
+    """What to expect of the discriminating fit. Its yields stand under N(species)."""
+
+    errors: dict[str, float]
+    correlations: Matrix
+
+
+@dataclass(frozen=True)
+class ClosedForm:
+    """An integral as SymPy reads it, in LaTeX, and as a number."""
+
+    text: str
+    latex: str
+    value: float
+
+
+@dataclass(frozen=True)
+class Exact:
+    """Langenbruch's Eq. 26 in closed form, or None where none was found.
+
+    Without sWeights it is ``numerators`` over the ``denominator`` (Eq. 58 and 57). With them it
+    is the sum over species of ``factors`` times ``weight_moments`` (Eq. 48), and the moments stand
+    in it as decimals.
+    """
+
+    bias_term: dict[str, dict[str, str | None]]
+    latex: dict[str, dict[str, str | None]]
+    numerators: dict[str, dict[str, ClosedForm]]
+    denominator: ClosedForm | None
+    general_denominator: ClosedForm | None
+    factors: dict[str, dict[str, dict[str, ClosedForm]]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coverage:
+    """What each error method will report. ``yields`` are those that the weighted fit finds."""
+
+    parameters: dict[str, Forecast]
+    yields: dict[str, Forecast]
+    bias_term: Matrix
+    weight_moments: dict[str, float]
+    purity: Purity | None
+    discriminating: DiscriminatingFit | None
+    events: float
+    model: str
+    verdict: str
+    exact: Exact | None = field(default=None, metadata=OPTIONAL)
+    toys: int | None = field(default=None, metadata=OPTIONAL)
+    failed_toys: int | None = field(default=None, metadata=OPTIONAL)
+    seed: int | None = field(default=None, metadata=OPTIONAL)
+    warnings: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Simulated events. ``species`` holds the index of each one's species in ``counts``."""
+
+    events: int
+    counts: dict[str, int]
+    seed: int
+    columns: dict[str, Array] = field(metadata=LIBRARY_ONLY, repr=False)
+    species: Index = field(metadata=LIBRARY_ONLY, repr=False)
+    warnings: tuple[Notice, ...] = ()

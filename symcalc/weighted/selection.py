@@ -1,0 +1,123 @@
+"""Takes the events that a model describes out of a file or a mapping of columns."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symcalc.arrays import Array, Mask
+from symcalc.errors import InputError
+from symcalc.files.events import Events, column_names, passing, read_events
+from symcalc.files.headers import find
+from symcalc.symbolic.evaluate import vectorised
+from symcalc.symbolic.parse import names_in
+from symcalc.weighted.mixture import Sample
+from symcalc.weighted.quadrature import Points, Ranges, size_of, take
+from symcalc.weighted.setup import Setup
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The events in use, and which of the input's rows they are."""
+
+    sample: Sample
+    used: Mask
+
+    def spread(self, values: Array) -> Array:
+        """A value for every row of the input: 0 for those not in use."""
+        rows = np.zeros(len(self.used))
+        rows[self.used] = values
+        return rows
+
+
+def available(setup: Setup, events: Events, ranges: Ranges) -> dict[str, tuple[float, float]]:
+    """Those of some variables that the events have, or have the columns for."""
+    header = column_names(events, [*setup.discriminating, *setup.control])
+    return {
+        name: ends
+        for name, ends in ranges.items()
+        if _present(_columns(setup, name, header), header)
+    }
+
+
+def select(
+    setup: Setup,
+    events: Events,
+    ranges: Ranges,
+    weights: str | ArrayLike | None = None,
+    where: str | None = None,
+) -> Selection:
+    """The events that pass ``where`` and lie within the ranges, ends included."""
+    header = column_names(events, list(ranges)) if setup.computed else []
+    needed = [column for name in ranges for column in _columns(setup, name, header)]
+    own = [weights] if isinstance(weights, str) else []
+    columns = read_events(events, dict.fromkeys([*needed, *own]), where=where)
+    points = {name: _variable(setup, name, columns, header) for name in ranges}
+    inside = np.ones(size_of(points), dtype=bool)
+    for name, (low, high) in ranges.items():
+        inside &= (points[name] >= low) & (points[name] <= high)
+    used = inside
+    if where is not None:
+        used = passing(events, where)
+        used[used.copy()] = inside
+    rows = slice(None) if inside.all() else inside
+    if weights is None:
+        each = np.ones(int(inside.sum()))
+    else:
+        each = columns[weights][rows] if isinstance(weights, str) else by_row(weights, used)
+    return Selection(Sample(take(points, rows), each), used)
+
+
+def by_row(given: ArrayLike, used: Mask, name: str = "weights") -> Array:
+    """Of an array with a number for every row of the input, those of the rows in use."""
+    values = read_events({name: given}, [name])[name]
+    if len(values) != len(used):
+        raise InputError(
+            f"{name} must have one entry for each of {len(used)} rows, got {len(values)}"
+        )
+    return values[used]
+
+
+def check_not_empty(selection: Selection, ranges: Ranges) -> None:
+    if not selection.sample.weights.any():
+        spans = ", ".join(f"{name} from {a:g} to {b:g}" for name, (a, b) in ranges.items())
+        raise InputError(
+            f"none of the {len(selection.used):,} rows is selected, has a weight and lies within "
+            f"the ranges ({spans}); are the units the same?"
+        )
+
+
+def _present(names: Collection[str], header: list[str]) -> bool:
+    return all(find(header, [name], "the events") for name in names)
+
+
+def _sources(setup: Setup, name: str) -> list[str]:
+    return [used for used in names_in(setup.computed[name]) if used not in setup.parameters]
+
+
+def _is_computed(setup: Setup, name: str, header: list[str]) -> bool:
+    """A file may hold the variable itself and not what it is made from, as a simulated one does."""
+    if name not in setup.computed:
+        return False
+    return _present(_inputs(setup, name, header), header) or not _present([name], header)
+
+
+def _inputs(setup: Setup, name: str, header: list[str]) -> list[str]:
+    parts = ([s] if s == name else _columns(setup, s, header) for s in _sources(setup, name))
+    return [column for part in parts for column in part]
+
+
+def _columns(setup: Setup, name: str, header: list[str]) -> list[str]:
+    return _inputs(setup, name, header) if _is_computed(setup, name, header) else [name]
+
+
+def _variable(setup: Setup, name: str, columns: Points, header: list[str]) -> Array:
+    if not _is_computed(setup, name, header):
+        return columns[name]
+    known: dict[str, Array | float] = {**setup.values}
+    for source in _sources(setup, name):
+        known[source] = (
+            columns[name] if source == name else _variable(setup, source, columns, header)
+        )
+    return vectorised([setup.computed[name]], list(known))(*known.values())[0]

@@ -1,0 +1,194 @@
+"""``sweights``: the weights of Pivk and Le Diberder, and what can be made of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symcalc.arrays import Array
+from symcalc.errors import InputError, unknown
+from symcalc.files.events import Events
+from symcalc.results import LIBRARY_ONLY, Notice
+from symcalc.schema import argument
+from symcalc.weighted.chain import Weighing, discriminate
+from symcalc.weighted.diagnostics import dependence, histogram, misfit, projections
+from symcalc.weighted.efficiency import Bins, Perfect
+from symcalc.weighted.fitting import corrected_yields, summarise
+from symcalc.weighted.results import Fit, Histogram, Projection
+from symcalc.weighted.selection import Selection, by_row, select
+from symcalc.weighted.setup import Setup
+from symcalc.weighted.unfolding import Unfolding
+
+_PLOT_BINS = 30
+_MAX_BINS = 100_000
+
+
+@dataclass(frozen=True)
+class SumRules:
+    """By how much the sum rules of section 3.1 are missed. Rounding leaves about 1e-12.
+
+    ``yields`` is Eq. 27, as a share of all events; ``unity`` is Eq. 28, for the worst event;
+    ``covariance`` is Eq. 39, in units of the errors. A yield that is not free breaks ``unity``.
+    """
+
+    yields: float
+    unity: float
+    covariance: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SWeights(Fit):
+    """The discriminating fit, and in ``weights`` each species' sWeight for every input row.
+
+    It is also a function, which gives the weights of other events.
+    """
+
+    sum_rules: SumRules
+    weights: dict[str, Array] = field(metadata=LIBRARY_ONLY, repr=False, compare=False)
+    _setup: Setup = field(metadata=LIBRARY_ONLY, repr=False, compare=False)
+    _selection: Selection = field(metadata=LIBRARY_ONLY, repr=False, compare=False)
+    _unfolding: Unfolding = field(metadata=LIBRARY_ONLY, repr=False, compare=False)
+
+    @np.errstate(all="ignore")
+    def __call__(self, events: Events) -> dict[str, Array]:
+        """The sWeights of other events: 0 outside the discriminating ranges."""
+        selection = select(self._setup, events, self._setup.discriminating)
+        weights = _by_row(self._unfolding, self._unfolding.inverse, selection)
+        return {name: weights[name] for name in self.weights}
+
+    @np.errstate(all="ignore")
+    def inplot(self) -> dict[str, Array]:
+        """Each species' share of the density at every row (Eq. 2): biased, and for comparison."""
+        return _by_row(self._unfolding, np.diag(self._unfolding.yields), self._selection)
+
+    def merged(self, *species: str) -> Array:
+        """The sWeights of several species taken as one (Eq. 40)."""
+        total: Array = np.sum([self.weights[name] for name in self._checked(species)], axis=0)
+        return total
+
+    @np.errstate(all="ignore")
+    def histogram(
+        self,
+        values: str | ArrayLike,
+        bins: int | ArrayLike = _PLOT_BINS,
+        species: str | Sequence[str] | None = None,
+        *,
+        corrected: bool = False,
+    ) -> Histogram:
+        """An sPlot with its errors (Eq. 22, 29 and 43).
+
+        Parameters
+        ----------
+        values
+            A control variable's name, or a value for every input row.
+        bins
+            A number of equal bins, or their edges.
+        species
+            One, or several to merge; by default the first.
+        corrected
+            Whether to divide by the efficiency (Eq. 108).
+        """
+        setup, sample = self._setup, self._selection.sample
+        names = [species] if isinstance(species, str) else species or list(self.weights)[:1]
+        parts = [
+            Weighing(setup, sample, name, self._unfolding).weighted()
+            for name in self._checked(names)
+        ]
+        points, weights = parts[0].points, np.sum([part.weights for part in parts], axis=0)
+        if not corrected:
+            weights *= setup.efficiency(points)
+        if isinstance(values, str):
+            if values not in setup.control:
+                raise unknown("control variable", values, setup.control, "values")
+            x, ends = points[values], setup.control[values]
+        elif len(weights) > len(sample):
+            raise InputError("with control_known, values must name a control variable")
+        else:
+            x = by_row(values, self._selection.used, "values")
+            ends = float(x.min()), float(x.max())
+        return histogram(x, weights, _edges(bins, ends), len(sample))
+
+    def _checked(self, species: Sequence[str]) -> Sequence[str]:
+        for name in species:
+            if name not in self.weights:
+                raise unknown("species", name, self.weights, "species")
+        if not species or len(set(species)) < len(species):
+            raise InputError(f"species must be one or more different names, got {list(species)}")
+        return species
+
+
+def _edges(bins: int | ArrayLike, ends: tuple[float, float]) -> Array:
+    node = argument("bins", bins)
+    edges = node.numbers() if node.is_list else np.linspace(*ends, node.integer(1, _MAX_BINS) + 1)
+    if len(edges) < 2 or (np.diff(edges) <= 0).any():
+        raise node.error("must give two or more edges, in increasing order")
+    return edges
+
+
+def _by_row(unfolding: Unfolding, rows: Array, selection: Selection) -> dict[str, Array]:
+    weights = unfolding.combined(rows, selection.sample.points)
+    weights[np.isnan(weights)] = 0  # where no species has any density
+    return dict(zip(unfolding.species, map(selection.spread, weights), strict=True))
+
+
+def sweights(setup: Setup, selection: Selection, slices: Bins | None) -> SWeights:
+    """``setup`` has only those control variables that the events have."""
+    sample, shapes = selection.sample, setup.shapes("discriminating", "computing sWeights")
+    unfolding = discriminate(setup, sample, setup.values, slices=slices)
+    first = unfolding.solution
+    weights = _by_row(unfolding, unfolding.inverse, selection)
+    weights = {n: w for n, w in weights.items() if not setup.species[n].control_known}
+    full = Weighing(setup, sample, next(iter(weights)), unfolding).count().full()
+    notices = [*first.warnings, *(n for s in shapes.values() for n in s.notices(first.values))]
+    if slices is None:
+        notices += misfit(shapes, first.values, sample)
+    notices += dependence(setup, unfolding, sample)
+    if unfolding.known.any():
+        message = "with control_known, a histogram of these weights still lacks a term (Eq. 43)"
+        notices.append(Notice("known_control", message))
+    kind = "Extended fit" if slices is None else f"Counts in {slices.count} slices"
+    summary = replace(
+        summarise(setup, selection, first.values, first.names, [], full, {}),
+        model=f"{kind} of {', '.join(setup.discriminating)}",
+        corrected_yields=corrected_yields(setup, sample, unfolding),
+        warnings=tuple(notices),
+        projections=partial(_projections, setup, selection, unfolding),
+    )
+    return SWeights(
+        **{member.name: getattr(summary, member.name) for member in fields(Fit)},
+        sum_rules=_sum_rules(unfolding, selection, list(weights.values())),
+        weights=weights,
+        _setup=setup,
+        _selection=selection,
+        _unfolding=unfolding,
+    )
+
+
+def _sum_rules(unfolding: Unfolding, selection: Selection, weights: Sequence[Array]) -> SumRules:
+    own, kept = selection.spread(selection.sample.weights), ~unfolding.known
+    expected = unfolding.inverse[np.ix_(kept, kept)]
+    errors = np.sqrt(expected.diagonal())
+    sums = np.array([own @ w for w in weights])
+    leaks = np.array([unfolding.leaks(int(k)).sum() for k in np.flatnonzero(kept)])
+    products = np.array([[(own * a) @ b for b in weights] for a in weights])
+    return SumRules(
+        float(np.abs(sums - leaks - unfolding.yields[kept]).max() / own.sum()),
+        float(np.abs(np.sum(weights, axis=0)[selection.used] - 1).max()),
+        float(np.abs((products - expected) / np.outer(errors, errors)).max()),
+    )
+
+
+@np.errstate(all="ignore")
+def _projections(setup: Setup, selection: Selection, unfolding: Unfolding) -> list[Projection]:
+    sample, shapes = selection.sample, setup.shapes("discriminating", "a plot")
+    found = list(projections(shapes, unfolding.solution.values, sample, "Events"))
+    label = "events" if isinstance(setup.efficiency, Perfect) else "corrected events"
+    for name in (name for name, species in setup.species.items() if not species.control_known):
+        weighted = Weighing(setup, sample, name, unfolding).weighted()
+        for variable, ends in setup.control.items():
+            edges = np.linspace(*ends, _PLOT_BINS + 1)
+            data = histogram(weighted.points[variable], weighted.weights, edges, len(sample))
+            found.append(Projection(variable, f"sWeighted {label}: {name}", data, {}))
+    return found
