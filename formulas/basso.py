@@ -79,7 +79,9 @@ def _over(*arguments: sp.Symbol) -> dict[str, object]:
     }
 
 
-def _formula(name: str, summary: str, source: str, *arguments: sp.Symbol, **rest: object) -> Formula:
+def _formula(
+    name: str, summary: str, source: str, *arguments: sp.Symbol, **rest: object
+) -> Formula:
     return Formula(name, summary, source, **(_over(*arguments) | rest))  # type: ignore[arg-type]
 
 
@@ -95,6 +97,11 @@ _on_off = sp.factor(conditional(ON_OFF, beta)[beta])
 _on_off_excess = sp.factor(n - _on_off)
 _on_off_asimov = {n: s + b, m: tau * b}
 _on_off_z = _z(deviance(n, bhat, delta), deviance(m, tau * bhat, -delta))
+_on_off_steps = {
+    bhat: _on_off,
+    delta: product_difference(n, tau, m) * sp.cancel(_on_off_excess / (n * tau - m)),
+}
+_on_off_observed = (sp.sign(delta) * _on_off_z).xreplace(_on_off_steps)
 
 # A Gaussian constraint. The estimate solves β² = (b − σ²)·β + n·σ² (Eq. 90), which also shares
 # n − b between the region's excess and the constraint's pull.
@@ -115,6 +122,17 @@ _two_controls = {
 }
 _two_estimates = sp.Tuple(u * (m1 + Y / _t1), u * (m2 + X / _t2))
 _two_asimov = {n: s + b1 + b2, m1: tau1 * b1, m2: tau2 * b2}
+_two_z = _z(
+    deviance(n, bhat1 + bhat2, delta * (bhat1 + bhat2)),
+    deviance(m1, tau1 * bhat1, -delta * bhat1),
+    deviance(m2, tau2 * bhat2, -delta * bhat2),
+)
+
+
+def _two_steps(signal: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
+    """The estimates, and the signal region's relative excess, given the signal that fits best."""
+    estimates = dict(zip((bhat1, bhat2), _two_estimates, strict=True))
+    return _two_controls | estimates | {delta: signal / (bhat1 * _t1 / tau1 + bhat2 * _t2 / tau2)}
 
 
 def _one_known(known: sp.Expr, other: sp.Expr, ratio: sp.Expr) -> sp.Expr:
@@ -161,10 +179,7 @@ FORMULAS = [
         "Basso, Eq. 31; Li and Ma, Eq. 17, with alpha = 1/tau",
         *(n, m, tau),
         expression=sp.sign(delta) * _on_off_z,
-        where={
-            bhat: _on_off,
-            delta: product_difference(n, tau, m) * sp.cancel(_on_off_excess / (n * tau - m)),
-        },
+        where=_on_off_steps,
         edges=[(Eq(tau, oo, evaluate=False), _known_observed.xreplace({b: sp.S.Zero}))],
     ),
     _formula(
@@ -206,18 +221,11 @@ FORMULAS = [
         "Expected significance with two backgrounds, each with a pure control region.",
         "Basso, Eq. 35, 45 and 47",
         *(s, b1, b2, tau1, tau2),
-        expression=_z(
-            deviance(n, bhat1 + bhat2, delta * (bhat1 + bhat2)),
-            deviance(m1, tau1 * bhat1, -delta * bhat1),
-            deviance(m2, tau2 * bhat2, -delta * bhat2),
-        ),
+        expression=_two_z,
         where={
             **_two_asimov,
-            **_two_controls,
+            **_two_steps(s),
             p: (tau1 - tau2) * s + _t2 * tau1 * b2 - _t1 * tau2 * b1,
-            bhat1: _two_estimates[0],
-            bhat2: _two_estimates[1],
-            delta: s / (bhat1 * _t1 / tau1 + bhat2 * _t2 / tau2),
         },
         edges=[
             (Eq(s, 0), sp.S.Zero),
@@ -225,6 +233,21 @@ FORMULAS = [
             (Eq(tau2, oo, evaluate=False), _one_known(b2, b1, tau1)),
             (Eq(sp.Min(tau1, tau2), oo, evaluate=False), _known_asimov.xreplace({b: b1 + b2})),
             (Eq(b1 + b2, 0), _root(2 * s * sp.log(_t1))),
+        ],
+    ),
+    _formula(
+        "z_observed_two_controls",
+        "Signed significance of a count with two backgrounds, each with a pure control region.",
+        "Basso, Eq. 35, 45 and 47",
+        *(n, m1, m2, tau1, tau2),
+        example=[25, 80, 25, 8, 5],
+        expression=sp.sign(delta) * _two_z,
+        where=_two_steps(n - m1 / tau1 - m2 / tau2),
+        edges=[
+            (Eq(tau1, oo, evaluate=False), _on_off_observed.xreplace({m: m2, tau: tau2})),
+            (Eq(tau2, oo, evaluate=False), _on_off_observed.xreplace({m: m1, tau: tau1})),
+            (Eq(m1 + m2, 0), _root(2 * n * sp.log(_t1))),
+            (Eq(n + m1 + m2, 0), sp.S.Zero),
         ],
     ),
     _formula(

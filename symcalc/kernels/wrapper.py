@@ -14,7 +14,11 @@ from symcalc.arrays import Array
 Kernel = Callable[..., Any]
 Edge = tuple[Kernel, Kernel]  # where it is, and the limit there
 
-BLOCK = 8000  # a block's temporaries stay in the cache, and below malloc's threshold for mmap
+BLOCK = 16_000  # a block's temporaries stay in the cache
+
+# glibc returns freed memory to the system until it has seen a larger piece freed, so every block
+# would fault its temporaries in anew, at four times the cost. This untouched array is that piece.
+np.empty(64 * BLOCK)
 
 
 def kernel(
