@@ -9,6 +9,13 @@ from typing import TYPE_CHECKING
 __version__ = "1.0.0"
 
 _HOMES = {
+    "CountingModel": "counting.model",
+    "CountingTable": "counting.table",
+    "best_cut": "counting.cut",
+    "convert": "calculator",
+    "derive": "counting.derive",
+    "evaluate": "calculator",
+    "formulas": "calculator",
     "InputError": "errors",
     "NoAnswerError": "errors",
     "Notice": "results",
@@ -21,6 +28,13 @@ _HOMES = {
 __all__ = sorted([*_HOMES, "kernels"])
 
 if TYPE_CHECKING:
+    from symcalc.calculator import convert as convert
+    from symcalc.calculator import evaluate as evaluate
+    from symcalc.calculator import formulas as formulas
+    from symcalc.counting.cut import best_cut as best_cut
+    from symcalc.counting.derive import derive as derive
+    from symcalc.counting.model import CountingModel as CountingModel
+    from symcalc.counting.table import CountingTable as CountingTable
     from symcalc.binned.comparison import likelihoods as likelihoods
     from symcalc.binned.model import TemplateModel as TemplateModel
     from symcalc.errors import InputError as InputError

@@ -6,7 +6,7 @@ A result is a frozen dataclass whose fields are the JSON's keys. A field declare
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
@@ -45,7 +45,7 @@ def to_dict(result: object) -> dict[str, Any]:
             value = members
         if isinstance(value, Mapping):
             return {str(k): plain(v, f"{key}.{k}" if key else str(k)) for k, v in value.items()}
-        if isinstance(value, list | tuple):
+        if isinstance(value, Sequence) and not isinstance(value, str):
             return [plain(item, key) for item in value]
         return value
 

@@ -1,0 +1,112 @@
+"""The best threshold on one variable, by one sort and one kernel call."""
+
+import numpy as np
+
+from symcalc import kernels
+from symcalc.arrays import Array
+from symcalc.counting import diagnostics
+from symcalc.counting.options import quantity
+from symcalc.counting.results import Cut
+from symcalc.errors import InputError, NoAnswerError
+from symcalc.files.events import Events, read_events
+from symcalc.results import Notice
+from symcalc.schema import argument
+
+_CURVE_POINTS = 1000
+
+
+def best_cut(
+    signal: Events,
+    background: Events,
+    variable: str,
+    *,
+    weights: str | None = None,
+    sigma: float | str | None = None,
+    below: bool = False,
+    min_events: float = 10,
+    where: str | None = None,
+) -> Cut:
+    """The selection ``variable ≥ threshold`` that has the highest expected significance.
+
+    Parameters
+    ----------
+    signal, background
+        Event files, or mappings of columns.
+    weights
+        The column of event weights, which may be negative. Without it each event weighs 1.
+    sigma
+        A Gaussian uncertainty on the selected background: "10%", or a number of events.
+    below
+        Select ``variable ≤ threshold`` instead.
+    min_events
+        The least effective number of selected background events, (Σw)²/Σw².
+    where
+        A formula that events must pass first.
+
+    Examples
+    --------
+    >>> best_cut({"x": [3, 4, 5]}, {"x": [1, 2, 2, 4]}, "x", min_events=1).threshold
+    3.0
+    """
+    min_events = argument("min_events", min_events).non_negative()
+    size, percent = quantity("sigma", 0 if sigma is None else sigma)
+    argument("sigma", size).non_negative()
+    samples = []
+    for name, source in (("signal", signal), ("background", background)):
+        events = read_events(source, [variable, *filter(None, [weights])], where=where)
+        if not len(x := events[variable]):
+            raise InputError(f"there are no {name} events{' that pass where' * bool(where)}")
+        samples.append((x if below else -x, events[weights] if weights else np.ones(len(x))))
+
+    keys, s, b, variance = _running_sums(*samples[0], *samples[1])
+    with np.errstate(all="ignore"):
+        effective = np.where(b > 0, b * b / variance, 0)
+    width = b * (size / 100) if percent else size
+    z = kernels.z_asimov_gaussian(s, b, width) if size else kernels.z_asimov(s, b)
+    allowed = (effective >= min_events * (1 - 1e-12)) & (b > 0) & (s > 0)
+    if not allowed.any():
+        raise NoAnswerError(
+            f"no threshold keeps signal and {min_events:g} effective background events; the most "
+            f"is {effective.max():.3g}. Lower min-events, or simulate more background"
+        )
+    best = int(np.where(allowed, z, -1).argmax())
+    sign = 1 if below else -1
+    threshold = float(sign * keys[best])
+
+    notices = []
+    if effective[best] < 1.5 * min_events and (z[:best] > z[best]).any():
+        message = "The best threshold is near where the simulated background runs out."
+        notices.append(Notice("simulation_limited", f"{message} With more, it may be tighter."))
+    if b[best] < diagnostics.FEW_EVENTS:
+        message = f"With {b[best]:.3g} background events the asymptotic Z can be far off."
+        notices.append(Notice("low_counts", f"{message} Check it with significance --method toys."))
+    # Evenly in the variable, and evenly in the logarithm of the number of events that pass.
+    shown = np.searchsorted(keys, np.linspace(keys[0], keys[-1], _CURVE_POINTS))
+    shown = np.union1d(shown, np.geomspace(1, len(keys), _CURVE_POINTS).astype(int) - 1)
+    shown = np.union1d(np.minimum(shown, len(keys) - 1), [best])
+    known = f"with a Gaussian uncertainty of {size:g}{'%' if percent else ' events'}"
+    return Cut(
+        threshold=threshold,
+        z=float(z[best]),
+        s=float(s[best]),
+        b=float(b[best]),
+        effective_events=float(effective[best]),
+        selection=f"{variable} {'<=' if below else '>='} {threshold!r}",
+        model=f"One signal region; the background {known if size else 'known exactly'}.",
+        curve=(sign * keys[shown], z[shown], effective[shown]),
+        min_events=min_events,
+        warnings=tuple(notices),
+    )
+
+
+def _running_sums(x_s: Array, w_s: Array, x_b: Array, w_b: Array) -> tuple[Array, Array, Array, Array]:
+    """The distinct values, rising, and up to each the two samples' Σw and the background's Σw²."""
+    keys = np.concatenate([x_s, x_b])
+    order = np.argsort(keys)
+    keys, weights = keys[order], np.concatenate([w_s, w_b])[order]
+    of_signal = weights * (order < len(x_s))
+    weights -= of_signal
+    sums = [keys, np.cumsum(of_signal), np.cumsum(weights), np.cumsum(weights * weights)]
+    if not (last := np.append(keys[1:] != keys[:-1], True)).all():  # equal values pass together
+        sums = [array[last] for array in sums]
+    return sums[0], sums[1], sums[2], sums[3]

@@ -1,0 +1,189 @@
+"""Fits that reach the minimum, or say that they did not.
+
+Newton's method does the work. This module handles what it cannot: a start at which a rate is
+negative, a rate that wants to fall below zero, a narrow curved valley, and a second minimum.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from symcalc.arrays import Array, Index
+from symcalc.counting.likelihood import Data, Likelihood, Replacement, Terms, poisson, spread
+from symcalc.counting.rates import Expansion, pick
+from symcalc.errors import NoAnswerError
+from symcalc.newton import minimize
+
+_TOLERANCE = 1e-10
+_ROUNDING = 1e-30  # of the Newton decrement, for each event
+_BATCH = 200_000  # numbers in the largest array of one batch, so that it stays in the cache
+_STIFFNESS = 30.0 ** np.arange(8)
+_RESTARTS = 16
+
+
+class Fit(NamedTuple):
+    """The value is inf where no parameters can give the data, and NaN where the fit failed."""
+
+    x: Array
+    value: Array
+
+    def checked(self) -> "Fit":
+        if failed := np.isnan(self.value).sum():
+            some = f" at {failed} of {len(self.value)} points" if len(self.value) > 1 else ""
+            raise NoAnswerError(f"the likelihood fit did not converge{some}")
+        return self
+
+    def improve(self, rows: Index, other: "Fit") -> bool:
+        """Take over another fit of some rows where it is better, and say if it was anywhere."""
+        gained = False
+        for row, x, value in zip(rows, *other, strict=True):
+            if value < self.value[row] - 1e-9 or np.isnan(self.value[row]) > np.isnan(value):
+                self.x[row], self.value[row], gained = x, value, True
+        return gained
+
+
+class Problem(NamedTuple):
+    """A batch of data sets, each with its bounds."""
+
+    likelihood: Likelihood
+    data: Data
+    lower: Array
+    upper: Array
+
+    def take(self, rows: Index | slice) -> "Problem":
+        return Problem(self.likelihood, self.data.take(rows), self.lower[rows], self.upper[rows])
+
+    def rates(self, x: Array) -> Array:
+        return self.likelihood.rates.at(x, self.data.points).rates
+
+    def minimum(self, start: Array, terms: Replacement | None = None) -> Fit:
+        objective = self.likelihood.objective(self.data, terms)
+        weights = pick(self.likelihood.weights, self.data.points).sum(axis=1)
+        noise = _ROUNDING * (self.data.counts.sum(axis=1) + weights)
+        found = minimize(objective, start, self.lower, self.upper, tolerance=_TOLERANCE, noise=noise)
+        return Fit(found.x, found.value)
+
+
+def pose(
+    likelihood: Likelihood, data: Data, mu: float | Array | None = None, *, floor: bool = False
+) -> Problem:
+    """The fit at a given mu, or with mu free; with ``floor`` it stays at or above zero."""
+    lower, upper = (spread(bound, data.points) for bound in (likelihood.lower, likelihood.upper))
+    if mu is not None:
+        lower[:, 0] = upper[:, 0] = mu
+    elif floor:
+        lower[:, 0] = np.maximum(lower[:, 0], 0)
+    return Problem(likelihood, data, lower, upper)
+
+
+def fit(problem: Problem, start: Array | None = None, *, search: bool = True) -> Fit:
+    """Minimise every row. With ``search``, look for lower minima where the model can have some."""
+    likelihood, count = problem.likelihood, len(problem.lower)
+    if start is None:
+        start = spread(likelihood.start, problem.data.points)
+    layout = likelihood.layout
+    cells = layout.cells // (len(likelihood.structure.samples) if likelihood.rates.is_linear else 1)
+    size = max(1, min(_BATCH // max(cells, layout.shared**2), 8192))
+    if count > size:
+        parts = [slice(first, first + size) for first in range(0, count, size)]
+        fits = [fit(problem.take(part), start[part], search=search) for part in parts]
+        return Fit(*(np.concatenate(arrays) for arrays in zip(*fits, strict=True)))
+    with np.errstate(all="ignore"):
+        found = _solve(problem, start)
+        if (failed := np.isnan(found.value).nonzero()[0]).size:
+            found.x[failed], found.value[failed] = _rescue(problem.take(failed), start[failed])
+        if search and likelihood.rates.has_kinks:
+            while _cross_kinks(problem, found):
+                pass
+    return found
+
+
+def scatter(problem: Problem, found: Fit) -> None:
+    """Improve a fit from spread-out starts: a degenerate model can have several minima."""
+    likelihood, points = problem.likelihood, problem.data.points
+    rows = np.arange(len(points)).repeat(_RESTARTS)
+    noise = np.random.default_rng(0).normal(size=(_RESTARTS, likelihood.layout.size))
+    free = pick(likelihood.weights, points[rows]) == 0
+    starts = spread(likelihood.start, points[rows]) * np.exp(np.tile(noise, (len(points), 1)) * free)
+    found.improve(rows, fit(problem.take(rows), starts))
+
+
+def _solve(problem: Problem, start: Array, soften: float = 0.0, weight: float = 1.0) -> Fit:
+    """One minimisation, in which the rates of regions with no events stay at or above zero.
+
+    They are held by an augmented Lagrangian, an active set that keeps the Hessian's shape. Below
+    ``soften`` times its count a region's term goes on as a parabola; ``weight`` scales all terms.
+    """
+    counts = problem.data.counts
+    if soften == 0 and weight == 1 and (counts.all() or not _can_be_negative(problem)):
+        return problem.minimum(start)
+    found, todo = Fit(start.copy(), np.full(len(start), np.nan)), np.arange(len(start))
+    multipliers = np.zeros(counts.shape)
+    scale = np.abs(spread(problem.likelihood.structure.yields, problem.data.points)).sum(axis=1)
+    for stiffness in _STIFFNESS:
+        part, n, force = problem.take(todo), counts[todo], multipliers[todo]
+        terms = _relaxed(n, soften, weight, force, stiffness)
+        found.x[todo], found.value[todo] = part.minimum(found.x[todo], terms)
+        slack = np.minimum(part.rates(found.x[todo]), force / stiffness) * (n == 0)
+        multipliers[todo] = force - stiffness * slack
+        violation = (np.abs(slack) / (scale[todo] + 1e-3)).max(axis=1)
+        unsettled = (violation > 1e-11) & np.isfinite(found.value[todo])
+        if not (todo := todo[unsettled]).size:
+            break
+    found.value[todo[violation[unsettled] > 1e-8]] = np.inf
+    return found
+
+
+def _relaxed(
+    counts: Array, soften: float, weight: float, forces: Array, stiffness: float
+) -> Replacement:
+    def terms(_x: Array, expansion: Expansion, rows: Index) -> Terms:
+        n, rates, force = counts[rows], expansion.rates, forces[rows]
+        empty = n == 0
+        edge = np.where(empty, rates, np.maximum(rates, soften * n)) if soften else rates
+        value, slope, bend = poisson(n, edge, n - edge)
+        beyond, slack = rates - edge, np.minimum(rates, force / stiffness) * empty
+        value += beyond * (slope + bend * beyond / 2) + slack * (stiffness * slack / 2 - force)
+        slope += bend * beyond + (stiffness * slack - force) * empty
+        bend += stiffness * (empty & (rates <= force / stiffness))
+        return weight * value, weight * slope, weight * bend
+
+    return terms
+
+
+def _can_be_negative(problem: Problem) -> bool:
+    likelihood = problem.likelihood
+    factors = np.flatnonzero((likelihood.rates.linear.base == 0).any(axis=(0, 2)))
+    return bool(
+        likelihood.rates.shifts is not None
+        or likelihood.structure.yields.min() < 0
+        or problem.lower[:, factors].min(initial=0) < 0
+        or problem.lower[:, likelihood.layout.shared :].min(initial=0) < 0
+    )
+
+
+def _rescue(problem: Problem, start: Array) -> Fit:
+    """Find positive rates; then let the counts weigh in step by step, to follow a narrow valley."""
+    x, counts = np.clip(start, problem.lower, problem.upper), problem.data.counts
+    for soften in (0.1, 1e-3, 1e-6, None):
+        bad = np.flatnonzero(((problem.rates(x) <= 0) & (counts > 0)).any(axis=1))
+        if bad.size and soften:
+            x[bad] = _solve(problem.take(bad), x[bad], soften).x
+    found = Fit(x, np.full(len(x), np.inf))
+    if (good := np.setdiff1d(np.arange(len(x)), bad)).size:
+        for weight in 10.0 ** -np.arange(max(0, int(np.log10(counts.max() + 1)) - 1), -1, -1):
+            x[good], found.value[good] = _solve(problem.take(good), x[good], weight=weight)
+    return found
+
+
+def _cross_kinks(problem: Problem, found: Fit) -> bool:
+    """Try the other side of zero for each systematic whose asymmetry can make a ridge there."""
+    counts, _, points = problem.data
+    rates = problem.rates(found.x)
+    slope = poisson(counts, rates, counts - rates)[1]
+    rows, slots = np.nonzero(problem.likelihood.rates.kinks(found.x, points, slope) < -0.5)
+    if not rows.size:
+        return False
+    starts, each = found.x[rows], np.arange(len(rows))
+    starts[each, slots] = -np.copysign(np.maximum(np.abs(starts[each, slots]), 1), starts[each, slots])
+    return found.improve(rows, fit(problem.take(rows), starts, search=False))
