@@ -14,7 +14,8 @@ from symcalc.progress import track
 _FLAT = 1e-10  # an eigenvalue of the Hessian, scaled to a unit diagonal
 _ENDLESS = 1e9  # errors from the best fit
 _RESTARTS = 10
-_STEPS = 300
+_STEPS = 200
+_FAILURES = 3
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ def _minimum(problem: Problem, starts: Array) -> Solution:
         )
     x = found.x[np.nanargmin(found.value)]
     value, _, hessian = (part[0] for part in problem.cost(x[None]))
+    if not np.isfinite(value):
+        raise NoAnswerError("the fit ended where the likelihood is not defined; set min and max")
     _check_saddle(problem, x, value, hessian)
     return Solution(x, -float(value), covariance(problem, x, hessian))
 
@@ -113,25 +116,31 @@ def _end(problem: Problem, best: Solution, index: int, side: int) -> tuple[float
     z = √(2·Δ) is nearly linear in the distance, and its slope is the gradient at the profiled
     point. A step that leaves the likelihood's domain is halved.
     """
-    centre = best.x[index]
-    limit = (problem.parameters.upper if side > 0 else problem.parameters.lower)[index]
+    centre, lower, upper = best.x[index], problem.parameters.lower, problem.parameters.upper
+    limit = (upper if side > 0 else lower)[index]
     room, variance = abs(limit - centre), best.covariance[index, index]
     error = math.sqrt(variance) if variance > 0 else max(abs(centre), 1.0) / 100
     drift = np.nan_to_num(best.covariance[index] / variance) * side  # of the others, by distance
     point, reached, inner, outer, goal, stride = best.x, 0.0, 0.0, math.inf, error, math.inf
+    failures, refuge = 0, None
     for _ in range(_STEPS):
         distance = min(max(goal, reached - stride), reached + stride, room)
-        start = point + drift * (distance - reached)
-        start[index] = limit if distance == room else centre + side * distance
         if distance == reached or stride < 1e-8 * min(error, outer):
-            return float(point[index]), reached == room or stride < 1e-8 * min(error, outer)
+            return float(point[index]), reached == room or distance != reached
+        start = np.clip(point + drift * (distance - reached), lower, upper)
+        start[index] = value = limit if distance == room else centre + side * distance
+        if not _is_defined(problem, start):
+            refuge = problem.interior(point, index) if refuge is None else refuge
+            start = np.where(np.arange(len(start)) == index, value, refuge)
         found = problem.minimise(start[None], held=index)
         if not found.converged[0]:
             stride = abs(distance - reached) / 2
+            if (failures := failures + _is_defined(problem, start)) > _FAILURES:
+                break
             continue
         if (rise := found.value[0] + best.log_likelihood) < -1e-6:
             raise _BetterPoint(found.x[0])
-        drift = (found.x[0] - point) / (distance - reached)
+        drift, refuge = (found.x[0] - point) / (distance - reached), None
         point, reached, stride, z = found.x[0], distance, 2 * stride, math.sqrt(max(2 * rise, 0.0))
         inner, outer = (distance, outer) if z < 1 else (inner, distance)
         slope = side * float(problem.cost(found.x).gradient[0, index])
@@ -143,3 +152,7 @@ def _end(problem: Problem, best: Solution, index: int, side: int) -> tuple[float
         if inner > _ENDLESS * error and room == math.inf:
             return side * math.inf, False
     return math.nan, False
+
+
+def _is_defined(problem: Problem, x: Array) -> bool:
+    return bool(np.isfinite(problem.log_likelihood(x[None])[0]))

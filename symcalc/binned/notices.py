@@ -29,7 +29,9 @@ def about_parameters(model: Description, best: Solution) -> Iterator[Notice]:
                 "interval_cut_short",
                 f"The interval of {name} ends at a limit, or where a bin expects nothing.",
             )
-        if best.ends is not None and not np.isfinite(best.ends[index]).all():
+        if best.ends is not None and np.isnan(best.ends[index]).any():
+            yield Notice("no_interval", f"A fit failed on the way to an end of {name}'s interval.")
+        if best.ends is not None and np.isinf(best.ends[index]).any():
             yield Notice("open_interval", f"The data do not bound {name} on both sides.")
     if loose := [free.names[i] for i in np.flatnonzero(np.isnan(best.covariance.diagonal()))]:
         yield Notice(

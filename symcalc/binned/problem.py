@@ -11,7 +11,8 @@ from symcalc.binned.likelihoods import Expansion, Likelihood, barrier
 from symcalc.binned.sources import Source, Sums
 
 _DECREMENT = 1e-10
-_BARRIERS = (1e-2, 1e-4, 1e-6, 1e-9)
+_BARRIERS = (1e-1, 1e-3, 1e-5, 1e-7, 1e-9)
+_PATIENCE = 10
 
 
 @dataclass(frozen=True)
@@ -58,18 +59,25 @@ class Problem:
     def minimise(self, start: Array, toys: ArrayLike = 0, held: int | None = None) -> newton.Minima:
         """Fit each row of ``start``, with one parameter ``held`` where it starts."""
         rows = np.full(len(start), toys, np.intp)
-        found = self._descend(start, rows, held, 0.0)
         # An empty bin can draw the fit to where it expects nothing, beyond which ln L is undefined.
+        if (self.observed[rows] > 0).all() and self.likelihood.name != "chi2_modified":
+            return self._descend(start, rows, held)
+        found = self._descend(start, rows, held, patience=_PATIENCE)
+        found.converged[~np.isfinite(self.log_likelihood(found.x, rows))] = False
         again, x = np.flatnonzero(~found.converged), start[~found.converged]
         for wall in _BARRIERS:
-            if not again.size:
-                return found
-            step = self._descend(x, rows[again], held, wall)
-            again, x = again[step.converged], step.x[step.converged]
+            if again.size:
+                step = self._descend(x, rows[again], held, wall, 10 * _PATIENCE)
+                again, x = again[step.converged], step.x[step.converged]
+        found.value[~found.converged] = np.nan
         if again.size:
-            found.x[again], found.converged[again] = x, True
-            found.value[again] = -self.log_likelihood(x, rows[again])
+            found.x[again], found.value[again] = x, -self.log_likelihood(x, rows[again])
+            found.converged[again] = np.isfinite(found.value[again])
         return found
+
+    def interior(self, x: Array, held: int) -> Array:
+        """A point near ``x`` at which every bin expects about an event or more, if it can."""
+        return np.asarray(self._descend(x[None], np.zeros(1, np.intp), held, 1.0, _PATIENCE).x[0])
 
     def redrawn(self, rng: np.random.Generator, truth: Array, toys: int) -> "Problem":
         """Toys: data drawn around the prediction at ``truth``, and the simulation resampled."""
@@ -80,9 +88,23 @@ class Problem:
         centres = rng.normal(truth, widths, (toys, len(truth)))
         return replace(self, sources=sources, observed=observed, centres=centres)
 
-    def _descend(self, start: Array, toys: Index, held: int | None, wall: float) -> newton.Minima:
+    def _descend(
+        self,
+        start: Array,
+        toys: Index,
+        held: int | None,
+        wall: float = 0.0,
+        patience: float = np.inf,
+    ) -> newton.Minima:
+        """A row gives up after ``patience`` steps out of the domain."""
+        misses = np.zeros(len(start))
+
         def objective(x: Array, rows: Index) -> tuple[Array, Array, newton.Hessian]:
+            if (misses[rows] > patience).all():
+                return np.full(len(x), np.inf), x, newton.Hessian(x[:, None] * x[..., None])
             value, gradient, hessian = self.cost(x, toys[rows], wall)
+            value[misses[rows] > patience] = np.inf
+            misses[rows] += ~np.isfinite(value)
             return value, gradient, newton.Hessian(hessian)
 
         is_held = np.arange(start.shape[1]) == held

@@ -177,7 +177,7 @@ class _Reader:
         stored = self._stored(node)
         if stored.sumw2 is None:
             raise InputError(
-                f"{node.place}: {stored.source} is not a histogram of unit weights, but has no "
+                f"{node.place}: {stored.source} was not filled with unit weights, but has no "
                 "Σw²; call Sumw2() before filling it, or give sumw and sumw2"
             )
         return stored.sumw.ravel(), stored.sumw2.ravel()

@@ -95,7 +95,8 @@ def _leaves(parent: Any, prefix: str = "") -> dict[str, tuple[Any, str | None]]:
         if branch.keys(recursive=False):
             found |= _leaves(branch, name.removesuffix(".") + ".")
         elif members := getattr(dtype, "names", None):
-            found |= {f"{name}.{member}": (branch, member) for member in members}
+            # An object's members are paths, among which @ marks ROOT's own bookkeeping.
+            found |= {f"{name}.{m.replace('/', '.')}": (branch, m) for m in members if "@" not in m}
         else:
             found[name] = (branch, None)
     return found
@@ -104,8 +105,8 @@ def _leaves(parent: Any, prefix: str = "") -> dict[str, tuple[Any, str | None]]:
 def _entries(branch: Any, member: str | None, span: range) -> Column:
     awkward = require("awkward", "files", "a ROOT file")
     values = branch.array(entry_start=span.start, entry_stop=span.stop, array_cache=None)
-    if member is not None:
-        values = values[member]
+    for field in member.split("/") if member else ():
+        values = values[field]
     if values.ndim == 1 and not values.fields:
         return _column(awkward.to_numpy(values))
     return np.fromiter(values.to_list(), dtype=object, count=len(values))

@@ -31,7 +31,7 @@ _SPACED_CELL = {
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(?:#+(?!#|N/A|(?:DIV/0|REF|VALUE|NUM|NULL|SPILL)!|NAME\?)|//)")
 _LATE_COMMENT = re.compile(r'([^"#]*[\s,;|][+-]?[\d.]++(?:[eE][+-]?\d+)?%?)[ \t]+#[^"]*')
-_DECORATION = re.compile(r"\s*(?:```\w*\s*|(?=.*(?:---|===))[\s|:+=-]*)")
+_DECORATION = re.compile(r"\s*+(?:```\w*\s*|(?=.*(?:---|===))[\s|:+=-]*)")
 _EMPTY_ROW = re.compile(r"\n[ \t,;|:+=-]*\n")
 _INVISIBLE = re.compile(r"[\0\x1a\u200b\ufeff]|\x1b\[[\d;]*m")
 _DEFUSED = re.compile(r"'+[=+\-@]")  # as write.py leaves text that a spreadsheet would run
@@ -121,7 +121,9 @@ def _delimiter(head: Sequence[str], expected: Collection[str]) -> str:
             return ()
         rows = _first_rows(head, delimiter)
         index = find_header(rows, expected)
-        if index is None or len(header := rows[index].cells) < 2:
+        if index is None:  # which is the fault to report, if this splits every row
+            return (0,) if delimiter not in _SPACED_CELL and all(r.cells[1:] for r in rows) else ()
+        if len(header := rows[index].cells) < 2:
             return ()
         body = [row.cells for row in rows[index + 1 :] if not row.comment]
         numbers = [sum(map(is_quantity, cells)) for cells in body if _fits(cells, header)]

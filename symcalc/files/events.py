@@ -30,7 +30,7 @@ def column_names(source: Events, expected: Collection[str] = ()) -> list[str]:
     return list(_open(source, expected).names)
 
 
-def usable_names(columns: Sequence[str], formula: str) -> list[str]:
+def _usable_names(columns: Sequence[str], formula: str) -> list[str]:
     """The names by which a formula may mean columns: theirs, and its other spellings of them."""
     known = {normalised(name) for name in columns}
     words = [word for word in _NAME.findall(formula) if word != "pi" and normalised(word) in known]
@@ -79,7 +79,7 @@ def _blocks(
     if where is not None:
         from symcalc.symbolic.evaluate import selection
 
-        used, test = selection(where, "where", usable_names(opened.names, where))
+        used, test = selection(where, "where", _usable_names(opened.names, where))
         tested = list(used)
     actual = {name: _column_for(name, opened) for name in (*columns, *tested)}
     needed = list(dict.fromkeys(actual.values())) or list(opened.names[:1])
@@ -116,9 +116,7 @@ def _values(grid: Grid, names: Sequence[str]) -> dict[str, Array]:
 def _check(table: Table, values: dict[str, Array], used: Mask) -> None:
     for name, column in values.items():
         if (bad := used & ~np.isfinite(column)).any():
-            others = int(bad.sum()) - 1
-            more = f" ({others:,} more rows nearby are no better)" if others > 1 else ""
-            raise InputError(f"{table.refuse(int(bad.argmax()), name)}{more}")
+            raise table.refuse(int(bad.argmax()), name)
 
 
 def _check_last_row(grid: Grid) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from symcalc.errors import InputError, listing
 from symcalc.files.numerals import is_quantity
 
-HEAD_ROWS = 300  # the header is looked for among so many rows
+HEAD_ROWS = 100  # the header is looked for among so many rows
 
 _UNIT = r"(?:[kMGT]?eV(?:/c(?:\^?2|²)?)?|[fpnµum]?s|[cmµu]?m|m?rad|[fpn]b|[Ee]vents|[Cc]ounts)"
 _UNIT_CELL = re.compile(rf"[\[(]?{_UNIT}[\])]?|-?")

@@ -109,4 +109,4 @@ def _text(cell: Any) -> str:
     shown = "".join((cell.number_format or "").replace("\\%", "").split('"')[::2])
     if "%" in shown:
         return Exact(f"{Decimal(repr(value)).scaleb(2):f}%")
-    return Exact(repr(value))
+    return Exact(repr(value) + "%" * ("%" in (cell.number_format or "")))

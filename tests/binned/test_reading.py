@@ -1,0 +1,158 @@
+import json
+import tomllib
+
+import numpy as np
+import pytest
+import uproot
+from hypothesis import given
+from hypothesis import strategies as st
+from uproot.writing.identify import to_TAxis, to_TH1x
+
+from symcalc import InputError, NoAnswerError, TemplateModel, to_dict
+
+EDGES = np.array([0, 0.4, 0.7, 0.9, 1])
+EVENTS = {"score": [0.1, 0.5, 0.8, 0.95], "w": [1.0, 2.0, 3.0, 4.0]}
+
+
+def changed(models, key, value):
+    """The example of ready histograms with one key replaced, or removed if the value is None."""
+    description = table = tomllib.loads((models / "histograms.toml").read_text())
+    *parents, last = key.split(".")
+    for parent in parents:
+        table = table.setdefault(parent, {})
+    table[last] = value
+    if value is None:
+        del table[last]
+    return description
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("observed", [52, 61.5, 44, 23], r"bin 2 \(score 0.4 to 0.7\) must be a whole.*61.5"),
+        ("observed", [52, -1, 44, 23], "bin 2 .* got -1"),
+        ("observed", [52, 61], "observed must have 4 entries, got 2"),
+        ("observed", {"score": [50, 60]}, "has 2 events, none in the bins"),
+        ("observed", "nowhere.csv", "observed: nowhere.csv: no such file"),
+        ("bins.score", [0, 1, 1], "rising order"),
+        ("bins.score", {"min": 1, "max": 0, "count": 4}, "max must be above min"),
+        ("bins.score", {"min": 0, "max": 1, "count": 10**9}, "from 1 to 1,000,000"),
+        ("bins.y", {"min": 0, "max": 1, "count": 300_000}, "may make 1,000,000 bins"),
+        ("sources.background.sumw", [55, -9, 31, 8], "bin 2 .*must not be negative, got -4.5"),
+        ("sources.background.sumw", [55, 50, -9, 8], r"bin 3 .*data \(k = 44\) but no simulation"),
+        ("sources.background.sumw2", [1, 1, 1, -1], "background: sumw2 .* got -1 in bin 4"),
+        ("sources.background.sumw2", None, "both sumw and sumw2; got sumw"),
+        ("sources.background.wieght", "k", "unknown key 'wieght'; did you mean 'weight'"),
+        ("sources.signal.weight", "muu", "unknown parameter 'muu'; did you mean 'mu'"),
+        ("sources.signal.weight", "1", "parameters.mu is in no source's weight"),
+        ("sources.signal.weight", "sqrt(-mu)", "a weight of signal is not a finite number"),
+        ("sources.signal", {"events": EVENTS, "weight": "mu*ww"}, "did you mean 'w'"),
+        ("sources.signal", {"events": {"w": [1]}, "weight": "mu"}, "unknown column 'score'"),
+        ("sources.signal", {"events": EVENTS | {"mu": [1] * 4}, "weight": "mu"}, "both a param"),
+        ("sources", {}, "must have 1 to 100 entries"),
+        ("parameters.k", {"value": -1, "min": 0}, "must lie between min 0"),
+        ("parameters", {f"p{i}": 1 for i in range(101)}, "may have 100 entries"),
+        ("constants.mu", 1, "constants.mu has the same name as parameters.mu"),
+        ("definitions", {"a": "b", "b": "a"}, "depends on a definition of itself"),
+        ("version", 2, "version must be 1"),
+    ],
+)
+def test_a_fault_is_named(models, key, value, message):
+    with pytest.raises(InputError, match=message):
+        TemplateModel.from_dict(changed(models, key, value))
+
+
+def test_a_source_may_be_negative_where_the_total_is_not(models):
+    fit = TemplateModel.from_dict(changed(models, "sources.signal.sumw", [-1, 4.5, 9, 12])).fit()
+    assert [notice.code for notice in fit.warnings] == ["negative_source"]
+
+
+def test_the_convolution_needs_positive_weights(models):
+    with pytest.raises(InputError, match="signal is a ready histogram"):
+        TemplateModel.load(models / "histograms.toml").fit("convolution")
+    source = {
+        "events": {"score": [0.1, 0.5, 0.8, 0.95, 1], "w": [1, 1, 1, 3, -1]},
+        "weight": "w*k*mu",
+    }
+    with pytest.raises(InputError, match=r"bin 4 .*mc has a negative weight"):
+        TemplateModel.from_dict(changed(models, "sources", {"mc": source})).fit("convolution")
+
+
+def test_an_event_on_a_decimal_edge_belongs_above_it():
+    x = {"x": np.arange(10) / 10}
+    bins = {"x": {"min": 0, "max": 1, "count": 10}}
+    model = TemplateModel.from_dict({"observed": x, "bins": bins, "sources": {"a": {"events": x}}})
+    assert model.fit().prediction.observed.tolist() == [1] * 10
+
+
+def histogram(sumw, sumw2=None, edges=EDGES, entries=None):
+    axis = to_TAxis("xaxis", "", len(edges) - 1, edges[0], edges[-1], edges.astype(float))
+    total, padded = float(np.sum(sumw)), np.pad(np.array(sumw, float), 1)
+    variances = None if sumw2 is None else np.pad(np.array(sumw2, float), 1)
+    return to_TH1x(None, "", padded, entries or total, total, total, 0, 0, variances, axis)
+
+
+@pytest.fixture
+def stored(tmp_path, models):
+    """Loads the example with its background from a ROOT file beside the model."""
+    with uproot.recreate(tmp_path / "h.root") as file:
+        file["good"] = histogram([55, 50, 31, 8], [30, 28, 19, 6.5], EDGES.astype(np.float32))
+        file["data"] = histogram([52, 61, 44, 23])
+        file["fractions"] = histogram([5.5, 5, 3, 8])
+        file["doubled"] = histogram([4, 2, 2, 2], entries=5)
+        file["shifted"] = histogram([1] * 4, [1] * 4, np.array([0, 0.4, 0.75, 0.9, 1]))
+        file["coarse"] = histogram([1] * 2, [1] * 2, np.array([0, 0.4, 1]))
+
+    def load(name):
+        source = {"histogram": f"h.root:{name}", "weight": "k"}
+        description = changed(models, "sources.background", source) | {"observed": "h.root:data"}
+        (tmp_path / "m.json").write_text(json.dumps(description))
+        return TemplateModel.load(tmp_path / "m.json")
+
+    return load
+
+
+def test_root_histograms(stored, models):
+    assert to_dict(stored("good").fit()) == to_dict(
+        TemplateModel.load(models / "histograms.toml").fit()
+    )
+    assert stored("data").fit("poisson").parameters["k"].value == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("fractions", "h.root:fractions was not filled with unit weights, but has no Σw²"),
+        ("doubled", "has no Σw²"),
+        ("shifted", "h.root:shifted: its edges do not match .* edge 3 is 0.75, not 0.7"),
+        ("coarse", "it has 2 bins, not 4"),
+        ("god", "did you mean 'good'"),
+    ],
+)
+def test_a_histogram_s_fault_is_named(stored, name, message):
+    with pytest.raises(InputError, match=f"sources.background.histogram: .*{message}"):
+        stored(name)
+
+
+KEYS = [
+    *("observed", "bins", "bins.score", "parameters", "parameters.mu", "parameters.k.min"),
+    *("parameters.k.error", "sources", "sources.signal", "sources.signal.sumw", "constants.c"),
+    *("sources.signal.sumw2", "sources.signal.weight", "sources.signal.events", "definitions.d"),
+]
+WORDS = ["mu", "k", "min", "max", "count", "value", "events", "histogram", "score", "1/mu", "`", ""]
+ANYTHING = st.recursive(
+    st.floats() | st.integers() | st.booleans() | st.sampled_from(WORDS) | st.just(EVENTS),
+    lambda inner: (
+        st.lists(inner, max_size=4) | st.dictionaries(st.sampled_from(WORDS), inner, max_size=3)
+    ),
+    max_leaves=6,
+) | st.lists(st.floats(0) | st.integers(0, 99), min_size=4, max_size=5)
+
+
+@given(st.sampled_from(KEYS), ANYTHING, st.sampled_from(["effective", "poisson", "barlow_beeston"]))
+def test_any_model_gives_a_result_or_a_clear_error(models, key, value, likelihood):
+    try:
+        fit = TemplateModel.from_dict(changed(models, key, value)).fit(likelihood)
+    except (InputError, NoAnswerError):
+        return
+    assert json.loads(json.dumps(to_dict(fit), allow_nan=False))["log_likelihood"] is not None

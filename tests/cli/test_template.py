@@ -1,0 +1,55 @@
+import json
+
+import pytest
+
+from symcalc.files.tables import read_table
+
+
+def test_the_json(zcalc, models):
+    found = zcalc.json("template", models / "template.toml")
+    assert found["log_likelihood"] == pytest.approx(-179.211104, abs=1e-6)
+    omega = found["parameters"]["Omega"]
+    assert list(omega) == ["value", "error", "interval"]
+    assert omega["interval"]["lower"] < omega["value"] < omega["interval"]["upper"]
+    assert not {"seed", "toys", "posterior"} & set(found)
+
+
+def test_everything_at_once_in_80_columns(zcalc, models, tmp_path):
+    options = ["--toys", 20, "--posterior", "--steps", 30, "--seed", 4, "--set", "mu=2"]
+    files = ["--plot", tmp_path / "fit.png", "--output", tmp_path / "bins.csv"]
+    ran = zcalc("template", models / "histograms.toml", *options, *files)
+    assert ran.status == 0, ran.err
+    assert max(map(len, ran.out.splitlines())) <= 80
+    assert all(word in ran.out for word in ("barlow_beeston", "Posterior", "Seed"))
+    assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
+    bins = read_table(tmp_path / "bins.csv")
+    assert bins.numbers("score_high").tolist() == [0.4, 0.7, 0.9, 1]
+    parts = bins.numbers("sumw_signal") + bins.numbers("sumw_background")
+    assert bins.numbers("sumw") == pytest.approx(parts)
+
+
+def test_names_stay_text_in_two_dimensions(zcalc, tmp_path):
+    model = {
+        "observed": [[3, 4], [5, 6]],
+        "bins": {"$x_$": [0, 1, 2], "y": [0, 1, 5]},
+        "parameters": {"lambda": 1},
+        "sources": {"[/b] $^$": {"sumw": [3, 4, 5, 6], "sumw2": [0] * 4, "weight": "lambda"}},
+    }
+    (tmp_path / "m.json").write_text(json.dumps(model))
+    text = zcalc.text("template", tmp_path / "m.json", "--plot", tmp_path / "p.svg")
+    assert "lambda 1.000 ± 0.236" in text  # 1/√18
+    assert "[/b] $^$ 18" in text
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--likelihood efective", "did you mean 'effective'"),
+        ("--set muu=1", "did you mean 'mu'"),
+        ("--set mu=-9", "histograms.toml: bin 3 (score 0.7 to 0.9), at the starting values"),
+        ("--toys 0", "toys must be a whole number"),
+        ("--plot p.gif", "the extension must be one of"),
+    ],
+)
+def test_bad_input(zcalc, models, options, message):
+    assert message in zcalc.error("template", models / "histograms.toml", *options.split())

@@ -1,0 +1,113 @@
+import tracemalloc
+
+import awkward as ak
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+import uproot
+
+from symcalc import InputError
+from symcalc.files import columnar, delimited
+from symcalc.files.events import column_names, every_column, passing, read_events
+from symcalc.files.histograms import is_histogram, read_histogram
+
+FRAME = pd.DataFrame(
+    {"M": np.arange(700) / 8, "pt": np.arange(700) % 7, "good": np.arange(700) < 600}
+)
+
+
+def tree(path, columns, kind="mktree"):
+    with uproot.recreate(path) as file:
+        getattr(file, kind)("folder/t", columns)
+
+
+SOURCES = {
+    "e.csv": lambda path: FRAME.to_csv(path),
+    "e.TSV": lambda path: FRAME.to_csv(path, sep="\t", decimal=",", encoding="utf-16"),
+    "e.xlsx": lambda path: FRAME.to_excel(path),
+    "e.parquet": lambda path: FRAME.to_parquet(path),
+    "tree.root": lambda path: tree(path, {k: v.to_numpy() for k, v in FRAME.items()}),
+    "tuple.ROOT": lambda path: tree(path, {k: v.to_numpy() for k, v in FRAME.items()}, "mkrntuple"),
+    "frame": lambda _: FRAME,
+    "lists": lambda _: FRAME.to_dict("list"),
+    "records": lambda _: FRAME.to_records(),
+    "arrow": lambda _: pa.table(FRAME),
+    "awkward": lambda _: ak.Array(FRAME.to_dict("list")),
+}
+
+
+@pytest.mark.parametrize("kind", SOURCES)
+def test_every_source_gives_the_same_events(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 1000)
+    monkeypatch.setattr(columnar, "BLOCK_ROWS", 256)
+    source = SOURCES[kind](tmp_path / kind)
+    source = tmp_path / kind if source is None else source
+    assert set(column_names(source)) - {""} - {"index"} == {"M", "pt", "good"}
+    where, mask = "PT > 2 & good", ((FRAME.pt > 2) & FRAME.good).to_numpy()
+    events = read_events(source, ["m", "pt"], where=where)
+    assert events["m"].tolist() == FRAME.M[mask].tolist()
+    assert events["pt"].dtype == np.float64
+    assert (passing(source, where) == mask).all()
+    assert passing(source, None).sum() == len(every_column(source)["pt"]) == 700
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("x,y\n1,2\nnan,3\n", "line 3, column 'x' must be a finite number, got nan"),
+        ("x,y\n1,2\nten,3\n", "line 3, column 'x' must be a number, got 'ten'"),
+        ("x,y\n1,2\n,3\n", "line 3, column 'x' is empty"),
+        ("xx,y\n1,2\n", r"unknown column 'x'; did you mean 'xx'\? \(known: xx, y\)"),
+        ("run,x\n1,2\nTotal,2\n", "line 3 is a total"),
+        ({"x": [1, np.nan]}, "index 1, column 'x' must be a finite number, got nan"),
+        ({"x": [1, None]}, "index 1, column 'x' is empty"),
+        ({"x": np.ma.array([1, 2], mask=[0, 1])}, "index 1, column 'x' is empty"),
+        ({"x": [[1], [2, 3]]}, "index 0, column 'x' holds a list"),
+        ({"x": np.ones((2, 1))}, "holds a list"),
+        ({"x": [1j]}, "must be a number"),
+        ({"x": 1}, "must hold one value an event"),
+        ([1, 2], "must be a file or a mapping of columns, got list"),
+    ],
+)
+def test_a_fault_is_named(tmp_path, source, message):
+    if isinstance(source, str):
+        (tmp_path / "e.csv").write_text(source)
+        source = tmp_path / "e.csv"
+    with pytest.raises(InputError, match=message):
+        read_events(source, ["x"])
+
+
+def test_columns_of_different_lengths():
+    with pytest.raises(InputError, match="column 'y' has 1 rows, but 'x' has 2"):
+        read_events({"x": [1, 2], "y": [1]}, ["x", "y"])
+
+
+def test_rows_that_fail_the_selection_may_hold_anything(tmp_path):
+    (path := tmp_path / "e.csv").write_text("x,ok,note\n1.5,1,a\nnan,0,b\nnone,0,c\n")
+    assert read_events(path, ["x"], where="ok == 1")["x"].tolist() == [1.5]
+
+
+def test_root_files_name_their_choices(tmp_path):
+    with uproot.recreate(path := tmp_path / "e.root") as file:
+        file.mktree("a", {"x": np.ones(2), "jets": ak.Array([[1.0], []])})
+        file.mktree("b", {"x": np.zeros(1)})
+        file["counts"] = np.histogram([0.5, 1.5, 1.5], [0, 1, 2])
+    assert read_events(f"{path}:b", ["x"])["x"].tolist() == [0]
+    assert (is_histogram(f"{path}:counts"), is_histogram(f"{path}:a")) == (True, False)
+    assert read_histogram(path).sumw2.tolist() == [1, 2]
+    with pytest.raises(InputError, match=r"several trees \(a, b\); choose one, as in .*e.root:a"):
+        read_events(path, ["x"])
+    with pytest.raises(InputError, match=r"unknown tree 'counts'.*known: a, b"):
+        read_events(f"{path}:counts", ["x"])
+    with pytest.raises(InputError, match="entry 0, column 'jets' holds a list"):
+        read_events(f"{path}:a", ["jets"])
+
+
+def test_memory_goes_with_the_columns_that_are_needed(tmp_path):
+    (path := tmp_path / "e.csv").write_text("x,note\n" + f"1.5,{'a' * 200}\n" * 200_000)
+    tracemalloc.start()
+    assert read_events(path, ["x"])["x"].sum() == 300_000
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < path.stat().st_size / 2
