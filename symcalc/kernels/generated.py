@@ -4,8 +4,10 @@ from numpy import abs, exp, inf, log, log1p, maximum, minimum, sign, sqrt
 
 from symcalc.arrays import Array
 from symcalc.kernels.primitives import (
+    atan_rest,
     deviance,
     digamma_rest,
+    langevin,
     log_factorial_rest,
     positive_root,
     product_difference,
@@ -26,6 +28,8 @@ __all__ = [
     "b_profiled_gaussian",
     "b_profiled_onoff",
     "b_profiled_two_controls",
+    "bias_acceptance",
+    "bias_lifetime_flat",
     "chi2_modified",
     "log_barlow_beeston",
     "log_effective",
@@ -33,6 +37,7 @@ __all__ = [
     "log_p_from_z",
     "log_poisson",
     "p_from_z",
+    "sweight_w2_background",
     "z_asimov",
     "z_asimov_gaussian",
     "z_asimov_onoff",
@@ -45,6 +50,7 @@ __all__ = [
     "z_observed",
     "z_observed_gaussian",
     "z_observed_onoff",
+    "z_observed_two_controls",
 ]
 
 
@@ -756,6 +762,89 @@ def z_asimov_two_controls(s: Array, b1: Array, b2: Array, tau1: Array, tau2: Arr
     )
 
 
+def _z_observed_two_controls_edge_1(
+    n: Array, m1: Array, m2: Array, tau1: Array, tau2: Array
+) -> object:
+    x0 = 1 / (tau2 + 1)
+    x1 = x0 * product_difference(n, tau2, m2)
+    x2 = x0 * (m2 + n)
+    return sqrt(2 * deviance(m2, tau2 * x2, -x1) + 2 * deviance(n, x2, x1)) * sign(x1)
+
+
+def _z_observed_two_controls_edge_2(
+    n: Array, m1: Array, m2: Array, tau1: Array, tau2: Array
+) -> object:
+    x0 = 1 / (tau1 + 1)
+    x1 = x0 * product_difference(n, tau1, m1)
+    x2 = x0 * (m1 + n)
+    return sqrt(2 * deviance(m1, tau1 * x2, -x1) + 2 * deviance(n, x2, x1)) * sign(x1)
+
+
+def _z_observed_two_controls_edge_3(
+    n: Array, m1: Array, m2: Array, tau1: Array, tau2: Array
+) -> object:
+    return sqrt(2) * sqrt(n * log(tau1 + 1))
+
+
+def _z_observed_two_controls_edge_4(
+    n: Array, m1: Array, m2: Array, tau1: Array, tau2: Array
+) -> object:
+    return 0
+
+
+@kernel(
+    lambda n, m1, m2, tau1, tau2: (m1 >= 0) & (m2 >= 0) & (n >= 0) & (tau1 > 0) & (tau2 > 0),
+    edges=[
+        (lambda n, m1, m2, tau1, tau2: tau1 == inf, _z_observed_two_controls_edge_1),
+        (lambda n, m1, m2, tau1, tau2: tau2 == inf, _z_observed_two_controls_edge_2),
+        (lambda n, m1, m2, tau1, tau2: m1 + m2 == 0, _z_observed_two_controls_edge_3),
+        (lambda n, m1, m2, tau1, tau2: m1 + m2 + n == 0, _z_observed_two_controls_edge_4),
+    ],
+)
+def z_observed_two_controls(n: Array, m1: Array, m2: Array, tau1: Array, tau2: Array) -> object:
+    """Signed significance of a count with two backgrounds, each with a pure control region.
+
+    Basso, Eq. 35, 45 and 47.
+
+    Parameters
+    ----------
+    n : array_like
+        Count in the signal region.
+    m1 : array_like
+        Count in the first control region.
+    m2 : array_like
+        Count in the second control region.
+    tau1 : array_like
+        Tau of the first background.
+    tau2 : array_like
+        Tau of the second background.
+
+    Examples
+    --------
+    >>> value = z_observed_two_controls(25, 80, 25, 8, 5)
+    """
+    x0 = tau1 + 1
+    x1 = m2 * x0
+    x2 = tau2 + 1
+    x3 = m1 * x2
+    p = n * (tau1 - tau2) + x1 - x3
+    q = x1 * x3
+    X = positive_root(p, q)
+    Y = positive_root(-p, q)
+    u = (m1 + m2 + n) / (X + Y + m1 * x0 + m2 * x2)
+    bhat1 = u * (Y / x0 + m1)
+    bhat2 = u * (X / x2 + m2)
+    x4 = 1 / tau1
+    x5 = 1 / tau2
+    delta = (-m1 * x4 - m2 * x5 + n) / (bhat1 * x0 * x4 + bhat2 * x2 * x5)
+    x6 = bhat1 + bhat2
+    return sqrt(
+        2 * deviance(m1, bhat1 * tau1, -bhat1 * delta)
+        + 2 * deviance(m2, bhat2 * tau2, -bhat2 * delta)
+        + 2 * deviance(n, x6, delta * x6)
+    ) * sign(delta)
+
+
 def _b_profiled_two_controls_edge_1(
     n: Array, m1: Array, m2: Array, tau1: Array, tau2: Array
 ) -> object:
@@ -835,6 +924,85 @@ def z_asimov_shared_control(s: Array, b: Array, tau: Array) -> object:
     return sqrt(
         2 * deviance(b, bhat, -delta) + 2 * total(deviance(b * x0 + s, bhat * x0, -delta * x0 + s))
     )
+
+
+@kernel(lambda e0, e2, c1: (c1 >= -1) & (e0 + e2 > 0) & (e0 > 0))
+def bias_acceptance(e0: Array, e2: Array, c1: Array) -> object:
+    """What SumW2 errors leave out for c1, in a weighted fit of 1 + c0·x + c1·x².
+
+    Langenbruch, Eq. 26 and 56, per accepted event.
+
+    Parameters
+    ----------
+    e0 : array_like
+        Efficiency at x = 0.
+    e2 : array_like
+        Coefficient of x² in the efficiency.
+    c1 : array_like
+        True coefficient of x² in the density.
+
+    Examples
+    --------
+    >>> value = bias_acceptance(0.3, 0.7, 0)
+    """
+    e1 = e0 + e2
+    return 30 * atan_rest(e0, e2) / (e0 * (c1 + 3) ** 2 * (2 * e0 * (c1 + 5) + e1 * (3 * c1 + 5)))
+
+
+def _bias_lifetime_flat_edge_1(tau: Array, t_min: Array, t_max: Array, f_sig: Array) -> object:
+    return 0
+
+
+@kernel(
+    lambda tau, t_min, t_max, f_sig: (f_sig <= 1) & (f_sig >= 0) & (t_max >= t_min) & (tau > 0),
+    edges=[(lambda tau, t_min, t_max, f_sig: f_sig == 1, _bias_lifetime_flat_edge_1)],
+)
+def bias_lifetime_flat(tau: Array, t_min: Array, t_max: Array, f_sig: Array) -> object:
+    """The decay-time factor of what SumW2 errors leave out, in an sWeighted lifetime fit.
+
+    Langenbruch, Eq. 64, for a flat background.
+
+    Parameters
+    ----------
+    tau : array_like
+        Lifetime of the signal.
+    t_min : array_like
+        Lower end of the decay-time range.
+    t_max : array_like
+        Its upper end.
+    f_sig : array_like
+        Signal fraction of the events.
+
+    Examples
+    --------
+    >>> value = bias_lifetime_flat(1.5, 0, 10, 0.5)
+    """
+    z = (1 / 2) * (t_max - t_min) / tau
+    return z**2 * (2 - 2 * f_sig) * (langevin(z) ** 2 - 1 / 3) / tau**2
+
+
+@kernel(lambda f_sig, variance, third_moment: (f_sig <= 1) & (f_sig >= 0) & (variance > 0))
+def sweight_w2_background(f_sig: Array, variance: Array, third_moment: Array) -> object:
+    """The mean square of the signal's sWeight over the background, from the purity's moments.
+
+    Langenbruch, Eq. 48.
+
+    Parameters
+    ----------
+    f_sig : array_like
+        Signal fraction of the events, which is the purity's mean.
+    variance : array_like
+        Variance of the purity over all events.
+    third_moment : array_like
+        Its third central moment.
+
+    Examples
+    --------
+    >>> value = sweight_w2_background(0.5, 0.1222, -0.02475)
+    """
+    x0 = 1 / variance
+    x1 = f_sig - 1
+    return f_sig**2 * (-x0 * x1 * (-third_moment * x0 - x1) - 1)
 
 
 @kernel(lambda n, b: (b >= 0) & (n >= 0))

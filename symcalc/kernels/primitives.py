@@ -42,10 +42,10 @@ def deviance(n: Array, rate: Array, excess: Array) -> Array:
     direct -= series
     direct *= square > _SERIES_BELOW
     direct += series
-    if math.isfinite(direct.sum()):
+    if np.isfinite(direct.sum()):
         return direct
     direct = np.where(n == 0, rate, direct)
-    if math.isfinite(direct.sum()):
+    if np.isfinite(direct.sum()):
         return direct
     # A rate of zero, or a count or a rate so near it that their ratio is lost.
     return np.where(np.isfinite(direct), direct, n * (np.log(n) - np.log(rate)) - excess)
@@ -143,3 +143,24 @@ def total(x: Array) -> Array:
     """The sum over the last axis, which is kept."""
     summed: Array = x.sum(axis=-1, keepdims=True)
     return summed
+
+
+def atan_rest(a: Array, b: Array) -> Array:
+    """(1 + 3/r)·atan(√r)/√r − 3/r for r = b/a above −1, where a > 0."""
+    r = b / a
+    root = np.sqrt(np.abs(r))
+    # atanh(√−r) takes 1 + r from a + b, which is exact where it is small.
+    angle = np.where(r > 0, np.arctan(root), np.log1p(root) - np.log((a + b) / a) / 2)
+    result: Array = (1 + 3 / r) * angle / root - 3 / r
+    if (small := np.abs(r) < 0.4).any():
+        series = [-4 * k / ((2 * k + 1) * (2 * k + 3)) for k in range(40, -1, -1)]
+        result[small] = np.polyval(series, -r[small])
+    return result
+
+
+def langevin(x: Array) -> Array:
+    """coth x − 1/x. Below 1 it is Lambert's continued fraction, x/(3 + x²/(5 + …))."""
+    square, fraction = x * x, np.full_like(x, 21.0)
+    for odd in range(19, 1, -2):
+        fraction = odd + square / fraction
+    return np.where(np.abs(x) < 1, x / fraction, 1 / np.tanh(x) - 1 / x)

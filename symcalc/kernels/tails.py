@@ -37,7 +37,9 @@ def normal_quantile(p: Array) -> Array:
         from statistics import NormalDist
 
         inverse, ends = NormalDist().inv_cdf, {0.0: math.inf, 1.0: -math.inf}
-        return np.array([0 - inverse(x) if 0 < x < 1 else ends.get(x, math.nan) for x in p.tolist()])
+        return np.array(
+            [0 - inverse(x) if 0 < x < 1 else ends.get(x, math.nan) for x in p.tolist()]
+        )
     from scipy.special import ndtri
 
     return np.asarray(0 - ndtri(p))

@@ -68,6 +68,15 @@ def _integrate(integrand: Expr, limits: tuple[tuple[Expr, Expr, Expr], ...]) -> 
 
 @cache
 def _one_integral(integrand: Expr, limit: tuple[Expr, Expr, Expr]) -> Expr:
+    x, low, high = limit
+    for peak in integrand.atoms(sympy.exp) & set(sympy.Mul.make_args(integrand)):
+        # SymPy knows a Gaussian only about its own mean.
+        if (exponent := peak.args[0].as_poly(x)) is not None and exponent.degree() == 2:
+            mean = -exponent.nth(1) / (2 * exponent.nth(2))
+            if mean != 0 and mean.is_number:
+                centred = sympy.exp(exponent.shift(mean).as_expr())
+                moved = integrand.xreplace({peak: S.One}).subs(x, x + mean) * centred
+                return _integrate(moved, ((x, low - mean, high - mean),))
     if (found := sympy.integrate(integrand, limit)).has(sympy.Integral):
         raise NoClosedFormError
     return found
@@ -123,7 +132,11 @@ class _Model:
 
 
 def _tidy(value: Expr) -> Expr:
-    forms = (value, sympy.expand(value), sympy.factor(value))
+    # Factored in the largest common power of e, which SymPy would split into many.
+    powers = {e: e.args[0] for e in value.atoms(sympy.exp) if e.args[0].is_Rational}
+    unit, q = sympy.gcd_list([*powers.values()]), sympy.Dummy()
+    in_q = value.xreplace({e: q ** (power / unit) for e, power in powers.items()})
+    forms = (value, sympy.expand(value), sympy.factor(in_q).xreplace({q: sympy.exp(unit)}))
     return min(
         (form for form in forms if not form.has(sympy.I)), key=sympy.count_ops, default=value
     )

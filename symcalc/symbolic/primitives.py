@@ -180,9 +180,32 @@ class total(sp.Function):  # type: ignore[misc]
     """The sum over the regions, for arguments that have one value a region."""
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return rf"\left(\sum_i {printer._print(self.args[0])}\right)" + (f"^{{{exp}}}" if exp else "")
+        return rf"\left(\sum_i {printer._print(self.args[0])}\right)" + (
+            f"^{{{exp}}}" if exp else ""
+        )
 
 
 def over_regions(expression: sp.Basic, regions: list[dict[sp.Symbol, sp.Expr]]) -> sp.Basic:
     """The expression with each ``total`` written out, given each region's values."""
     return expression.replace(total, lambda term: sp.Add(*(term.xreplace(r) for r in regions)))
+
+
+class atan_rest(Primitive):
+    """∫₀¹ (1 − 3x²)/(1 + r·x²) dx for r = b/a. For r < 0 its arctangent is a hyperbolic one."""
+
+    notation = "J"
+
+    @staticmethod
+    def definition(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+        r = b / a
+        return sp.S.Zero if b == 0 else (1 + 3 / r) * sp.atan(sp.sqrt(r)) / sp.sqrt(r) - 3 / r
+
+
+class langevin(Primitive):
+    """The hyperbolic cotangent without its pole."""
+
+    notation = r"\mathcal{L}"
+
+    @staticmethod
+    def definition(x: sp.Expr) -> sp.Expr:
+        return sp.S.Zero if x == 0 else sp.coth(x) - 1 / x

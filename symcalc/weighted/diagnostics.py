@@ -54,7 +54,8 @@ def projections(
         edges = np.linspace(*ends, count + 1)
         data = histogram(sample.points[variable], sample.weights, edges, real)
         curves = fine * _shares(shapes, values, variable, count * fine)
-        yield Projection(variable, label, data, dict(zip(shapes, curves, strict=True)))
+        names = dict.fromkeys(name for shape in shapes.values() for name in shape.parameters)
+        yield Projection(variable, label, data, dict(zip(shapes, curves, strict=True)), (*names,))
 
 
 def _sigmas(chi2: float, dof: int) -> float:

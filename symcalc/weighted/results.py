@@ -41,6 +41,7 @@ class Projection:
     label: str
     data: Histogram
     curves: dict[str, Array]
+    parameters: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

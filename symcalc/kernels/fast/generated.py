@@ -21,6 +21,8 @@ __all__ = [
     "b_profiled_gaussian",
     "b_profiled_onoff",
     "b_profiled_two_controls",
+    "bias_acceptance",
+    "bias_lifetime_flat",
     "chi2_modified",
     "log_barlow_beeston",
     "log_effective",
@@ -28,6 +30,7 @@ __all__ = [
     "log_p_from_z",
     "log_poisson",
     "p_from_z",
+    "sweight_w2_background",
     "z_asimov",
     "z_asimov_gaussian",
     "z_asimov_onoff",
@@ -40,6 +43,7 @@ __all__ = [
     "z_observed",
     "z_observed_gaussian",
     "z_observed_onoff",
+    "z_observed_two_controls",
 ]
 
 
@@ -482,6 +486,43 @@ def z_asimov_two_controls(
     return unusual
 
 
+@compiled(plain.z_observed_two_controls)
+def z_observed_two_controls(
+    n_: Array, m1_: Array, m2_: Array, tau1_: Array, tau2_: Array, out0_: Array
+) -> int:
+    unusual = 0
+    for index in range(len(out0_)):
+        n = n_[index]
+        m1 = m1_[index]
+        m2 = m2_[index]
+        tau1 = tau1_[index]
+        tau2 = tau2_[index]
+        x0 = tau1 + 1
+        x1 = m2 * x0
+        x2 = tau2 + 1
+        x3 = m1 * x2
+        p = n * (tau1 - tau2) + x1 - x3
+        q = x1 * x3
+        X = positive_root(p, q)
+        Y = positive_root(-p, q)
+        u = (m1 + m2 + n) / (X + Y + m1 * x0 + m2 * x2)
+        bhat1 = u * (Y / x0 + m1)
+        bhat2 = u * (X / x2 + m2)
+        x4 = 1 / tau1
+        x5 = 1 / tau2
+        delta = (-m1 * x4 - m2 * x5 + n) / (bhat1 * x0 * x4 + bhat2 * x2 * x5)
+        x6 = bhat1 + bhat2
+        inside = (m1 >= 0) & (m2 >= 0) & (n >= 0) & (tau1 > 0) & (tau2 > 0)
+        out0 = sqrt(
+            2 * deviance(m1, bhat1 * tau1, -bhat1 * delta)
+            + 2 * deviance(m2, bhat2 * tau2, -bhat2 * delta)
+            + 2 * deviance(n, x6, delta * x6)
+        ) * sign(delta)
+        out0_[index] = out0 if inside else nan
+        unusual += not inside & (abs(out0) < inf)
+    return unusual
+
+
 @compiled(plain.b_profiled_two_controls, outputs=2)
 def b_profiled_two_controls(
     n_: Array, m1_: Array, m2_: Array, tau1_: Array, tau2_: Array, out0_: Array, out1_: Array
@@ -513,6 +554,28 @@ def b_profiled_two_controls(
 
 
 z_asimov_shared_control = plain.z_asimov_shared_control
+bias_acceptance = plain.bias_acceptance
+bias_lifetime_flat = plain.bias_lifetime_flat
+
+
+@compiled(plain.sweight_w2_background)
+def sweight_w2_background(
+    f_sig_: Array, variance_: Array, third_moment_: Array, out0_: Array
+) -> int:
+    unusual = 0
+    for index in range(len(out0_)):
+        f_sig = f_sig_[index]
+        variance = variance_[index]
+        third_moment = third_moment_[index]
+        x0 = 1 / variance
+        x1 = f_sig - 1
+        inside = (f_sig <= 1) & (f_sig >= 0) & (variance > 0)
+        out0 = f_sig**2 * (-x0 * x1 * (-third_moment * x0 - x1) - 1)
+        out0_[index] = out0 if inside else nan
+        unusual += not inside & (abs(out0) < inf)
+    return unusual
+
+
 z_exact = plain.z_exact
 z_binomial = plain.z_binomial
 p_from_z = plain.p_from_z

@@ -1,0 +1,115 @@
+"""``zcalc fit``."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+from rich.console import RenderableType
+from typer import Option
+
+from .options import Json, Output, Plot, Running, Where
+from .output import answer, facts, figures, measured, show, table
+from .weighted import (
+    METHODS,
+    PAPER,
+    Data,
+    Model,
+    Set,
+    Species,
+    Weights,
+    load,
+    measurements,
+    rows_used,
+    value_table,
+)
+
+if TYPE_CHECKING:
+    from symcalc.weighted.results import Fit
+
+_ABREAST = 3  # parameters in one table of errors, so that it fits in 80 columns
+
+
+def command(
+    model: Model,
+    data: Data,
+    *,
+    weights: Weights = None,
+    where: Where = None,
+    species: Species = None,
+    changes: Set = None,
+    bins: Annotated[
+        int | None, Option(metavar="N", help="Make a χ² fit, in N bins of each control variable.")
+    ] = None,
+    conventional: Annotated[
+        bool, Option("--conventional", help="Make the unweighted fit of the full model.")
+    ] = False,
+    bootstrap: Annotated[
+        int | None, Option(metavar="N", help="Add both bootstraps, of N resamplings.")
+    ] = None,
+    running: Running,
+    output: Output = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Fit weighted events, with every method's error side by side.
+
+    \b
+    Example:
+      zcalc fit examples/models/lifetime.toml examples/data/lifetime_events.csv
+    """
+    result = load(model, changes).fit(
+        data,
+        species=species,
+        weights=weights,
+        where=where,
+        bins=bins,
+        conventional=conventional,
+        bootstrap=bootstrap,
+        **vars(running),
+    )
+    if output is not None:
+        from symcalc.files.write import write_table
+
+        write_table(output, _columns(result))
+    if plot is not None:
+        from symcalc.plots.weighted import plot_fit
+
+        plot_fit(result, plot)
+    show(result, _render, as_json=json)
+
+
+def _columns(fit: "Fit") -> dict[str, list[str] | list[float]]:
+    rows = measurements(fit)
+    methods = dict.fromkeys(method for own in rows.values() for method in own.errors or ())
+    return {
+        "name": list(rows),
+        "value": [own.value for own in rows.values()],
+        "error": [own.error for own in rows.values()],
+        **{m: [(own.errors or {}).get(m, math.nan) for own in rows.values()] for m in methods},
+    }
+
+
+def _render(fit: "Fit") -> Iterator[RenderableType]:
+    rows = measurements(fit)
+    found = {name: own for name, own in rows.items() if own.errors and own.error}
+    if found:
+        yield answer("\n".join(f"{n} = {measured(m.value, m.error)}" for n, m in found.items()))
+    names = list(found)
+    for start in range(0, len(names), _ABREAST):
+        errors = {name: found[name].errors or {} for name in names[start : start + _ABREAST]}
+        yield table(
+            ["Method", "Known as", *(f"σ({name})" for name in errors)],
+            (
+                [method, METHODS[method], *(figures(own[method], 4) for own in errors.values())]
+                for method in next(iter(errors.values()))
+            ),
+            labels=2,
+        )
+    yield from value_table({name: own for name, own in rows.items() if name not in found})
+    lines = [("Model", fit.model), ("Events", rows_used(fit))]
+    if fit.chi2 is not None:
+        lines.append(("χ²", f"{fit.chi2.value:.1f} for {fit.chi2.dof} degrees of freedom"))
+    lines.append(("Errors", f"± is full, which takes in the uncertainty of the weights ({PAPER})"))
+    if fit.seed is not None:
+        lines.append(("Seed", str(fit.seed)))
+    yield facts(lines)

@@ -1,0 +1,102 @@
+"""``zcalc sweights``."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from rich.console import RenderableType
+from typer import Option
+
+from symcalc.errors import InputError
+
+from .options import Json, Output, Plot, Where, assignments, number
+from .output import answer, facts, measured, show
+from .weighted import Data, Model, Set, Weights, load, measurements, rows_used, value_table
+
+if TYPE_CHECKING:
+    from symcalc.arrays import Array
+    from symcalc.weighted.splot import SWeights
+
+
+def command(
+    model: Model,
+    data: Data,
+    *,
+    output: Output = None,
+    weights: Weights = None,
+    where: Where = None,
+    changes: Set = None,
+    merge: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=A+B", help="Add a column sw_NAME for several species as one."),
+    ] = None,
+    inplot: Annotated[
+        bool, Option("--inplot", help="Add the biased inPlot weights, as in_<species>.")
+    ] = False,
+    slices: Annotated[
+        list[str] | None,
+        Option(metavar="VAR=EDGES", help="Cut and count in slices, such as m=5337,5420,5567."),
+    ] = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Write every input row with an sWeight for each species.
+
+    \b
+    Example:
+      zcalc sweights examples/models/lifetime.toml \\
+        examples/data/lifetime_events.csv --output weighted.csv
+    """
+    merged = assignments("--merge", merge)
+    edges = {
+        name: [number(f"--slices {name}", edge) for edge in text.split(",")]
+        for name, text in assignments("--slices", slices).items()
+    }
+    result = load(model, changes).sweights(data, weights=weights, where=where, slices=edges or None)
+    columns = {f"sw_{name}": own for name, own in result.weights.items()}
+    for name, text in merged.items():
+        if name in result.weights:
+            raise InputError(f"--merge: {name} is already a species; choose another name")
+        columns[f"sw_{name}"] = result.merged(*(part.strip() for part in text.split("+")))
+    if inplot:
+        columns |= {f"in_{name}": own for name, own in result.inplot().items()}
+    if output is not None:
+        _write(output, data, columns)
+    if plot is not None:
+        from symcalc.plots.weighted import plot_fit
+
+        plot_fit(result, plot)
+    written = f"{', '.join(columns)} in {output}" if output else "nothing; give --output FILE"
+    show(result, lambda found: _render(found, written), as_json=json)
+
+
+def _write(output: Path, data: str, columns: Mapping[str, "Array"]) -> None:
+    from symcalc.files.events import every_column
+    from symcalc.files.write import write_table
+
+    given = every_column(data)
+    if taken := [name for name in columns if name in given]:
+        raise InputError(f"{data} already has a column {taken[0]}; rename it, or the species")
+    write_table(output, {**given, **columns})
+
+
+def _render(result: "SWeights", written: str) -> Iterator[RenderableType]:
+    yields = {f"N({name})": own for name, own in result.yields.items() if own.error}
+    if yields:
+        yield answer("\n".join(f"{n} = {measured(m.value, m.error)}" for n, m in yields.items()))
+    yield from value_table({n: own for n, own in measurements(result).items() if n not in yields})
+    rules = result.sum_rules
+    why = " (some yield is not free)" if rules.unity > 1e-6 else ""
+    yield facts(
+        [
+            ("Model", f"{result.model}; weights of Pivk and Le Diberder"),
+            ("Events", rows_used(result)),
+            (
+                "Sum rules",
+                f"Σ sw is each yield to {rules.yields:.0e} (Eq. 27)\n"
+                f"an event's weights add up to 1 within {rules.unity:.0e}{why} (Eq. 28)\n"
+                f"Σ sw·sw is the yields' matrix V to {rules.covariance:.0e} (Eq. 39)",
+            ),
+            ("Written", written),
+        ]
+    )

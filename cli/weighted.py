@@ -1,0 +1,73 @@
+"""What the weighted commands share: their options, and the tables of a fit."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from rich.console import RenderableType
+from typer import Argument, Option
+
+from .options import assignments, number
+from .output import measured, table
+
+if TYPE_CHECKING:
+    from symcalc.weighted.model import WeightedModel
+    from symcalc.weighted.results import Fit, Measurement
+
+Model = Annotated[Path, Argument(metavar="MODEL", help="A weighted model file.")]
+Data = Annotated[
+    str, Argument(metavar="DATA", help="The events: .csv, .tsv, .parquet or FILE.root[:TREE].")
+]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Change a constant, a parameter or a yield."),
+]
+Species = Annotated[
+    str | None, Option(metavar="NAME", help="Use this species' sWeights, not the first's.")
+]
+Weights = Annotated[str | None, Option(metavar="COL", help="The events' own weights.")]
+
+METHODS = {
+    "hesse": "Eq. 4, sFit",
+    "scaled": "Eq. 19",
+    "sumw2": "SumW2Error",
+    "sandwich": "AsymptoticError",
+    "corrected": "Eq. 34, 37, 52",
+    "full": "all equations",
+    "bootstrap": "weights kept",
+    "full_bootstrap": "weights redone",
+}
+PAPER = "Langenbruch, arXiv:1911.01303"
+
+
+def changed(model: "WeightedModel", changes: list[str] | None) -> "WeightedModel":
+    texts = assignments("--set", changes)
+    return model.with_values(**{name: number(f"--set {name}", v) for name, v in texts.items()})
+
+
+def load(path: Path, changes: list[str] | None) -> "WeightedModel":
+    from symcalc.weighted.model import WeightedModel
+
+    return changed(WeightedModel.load(path), changes)
+
+
+def measurements(fit: "Fit") -> dict[str, "Measurement"]:
+    """Everything that a fit measured, with what the weighted fit determines first."""
+    found = {
+        **fit.parameters,
+        **{f"N({name})": own for name, own in fit.yields.items()},
+        **{f"N({name}), corrected": own for name, own in (fit.corrected_yields or {}).items()},
+    }
+    return dict(sorted(found.items(), key=lambda item: item[1].errors is None))
+
+
+def value_table(rows: Mapping[str, "Measurement"]) -> Iterator[RenderableType]:
+    def text(own: "Measurement") -> str:
+        return measured(own.value, own.error) + ("" if own.error else " (fixed)")
+
+    if rows:
+        yield table(["Parameter", "Value"], ([name, text(own)] for name, own in rows.items()))
+
+
+def rows_used(fit: "Fit") -> str:
+    return f"{fit.events:,} used; {fit.outside:,} outside a range or the selection"

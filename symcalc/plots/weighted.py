@@ -1,0 +1,109 @@
+"""Pictures of weighted fits and of their pulls."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from symcalc.files.paths import PathLike
+from symcalc.plots.style import COLOURS, figure, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from symcalc.weighted.results import Fit, Forecast, Projection
+
+_ABREAST = 3
+_DASHES = {"sandwich": (5, 2), "corrected": (1, 1.5)}
+
+
+def _layout(panels: int) -> tuple[int, int]:
+    columns = 2 if panels == 4 else min(panels, _ABREAST)
+    return math.ceil(panels / columns), columns
+
+
+def plot_fit(fit: "Fit", path: PathLike) -> None:
+    """Each variable's events with the fit and its pulls, or its sPlots where nothing was fitted."""
+    projections = fit.projections()
+    rows, columns = _layout(len(projections))
+    with figure(path, 5.8 * columns, 5.2 * rows) as drawing:
+        cells = drawing.add_gridspec(rows, columns)
+        for index, projection in enumerate(projections):
+            if not projection.curves:
+                _data(drawing.add_subplot(cells[index]), projection)
+                continue
+            pair = cells[index].subgridspec(2, 1, height_ratios=(3.5, 1), hspace=0)
+            main = drawing.add_subplot(pair[0])
+            _fitted(main, drawing.add_subplot(pair[1], sharex=main), projection)
+            main.set_title(literal(_caption(fit, projection)), loc="left", fontsize="medium")
+
+
+def _caption(fit: "Fit", projection: "Projection") -> str:
+    """The first few of the things measured in this panel."""
+    shown = {name: fit.parameters[name] for name in projection.parameters}
+    if len(projection.curves) > 1 or not shown:
+        first = next(iter(projection.curves))
+        yields = fit.corrected_yields if "corrected" in projection.label else None
+        shown = {f"N({first})": (yields or fit.yields)[first], **shown}
+    parts = []
+    for name, own in list(shown.items())[:2]:
+        decimals = max(0, 1 - math.floor(math.log10(own.error))) if own.error > 0 else 0
+        parts.append(f"{name} = {own.value:.{decimals}f} ± {own.error:.{decimals}f}")
+    return "    ".join(parts).replace("= -", "= −")
+
+
+def _data(axes: "Axes", projection: "Projection") -> None:
+    data = projection.data
+    centres = (data.edges[1:] + data.edges[:-1]) / 2
+    axes.errorbar(centres, data.values, data.errors, fmt="o", color="black", ms=3.5, lw=1, label="data")
+    axes.set_xlim(data.edges[0], data.edges[-1])
+    axes.set_xlabel(literal(projection.variable))
+    axes.set_ylabel(literal(f"{projection.label} / {data.edges[1] - data.edges[0]:.3g}"))
+    if (data.values < 0).any():
+        axes.axhline(0, color="grey", lw=0.8)
+    else:
+        axes.set_ylim(0, 1.15 * (data.values + data.errors).max())
+
+
+def _fitted(main: "Axes", below: "Axes", projection: "Projection") -> None:
+    data, total = projection.data, np.sum(list(projection.curves.values()), axis=0)
+    fine = np.linspace(data.edges[0], data.edges[-1], 2 * len(total) + 1)[1::2]
+    main.plot(fine, total, label="fit")
+    for name, curve in projection.curves.items() if len(projection.curves) > 1 else ():
+        main.plot(fine, curve, "--", lw=1.5, label=literal(name.lstrip("_")))
+    _data(main, projection)
+    main.set_ylim(top=max(main.get_ylim()[1], 1.05 * total.max()))
+    main.legend()
+    main.set_xlabel("")
+    main.tick_params(labelbottom=False)
+    misses = data.values - total.reshape(len(data.values), -1).mean(axis=1)
+    pulls = np.divide(misses, data.errors, out=np.zeros(len(misses)), where=data.errors > 0)
+    below.axhspan(-2, 2, color="0.93")
+    below.stairs(pulls, data.edges, fill=True, color=COLOURS[0])
+    reach = max(3.9, 1.2 * np.abs(pulls).max())
+    below.set(ylim=(-reach, reach), xlabel=literal(projection.variable), ylabel="Pull")
+
+
+def plot_pulls(forecasts: Mapping[str, "Forecast"], path: PathLike) -> None:
+    """The pull distribution that each method will give, against the unit Gaussian."""
+    rows, columns = _layout(len(forecasts))
+    with figure(path, 6.2 * columns, 4.8 * rows) as drawing:
+        for index, (name, forecast) in enumerate(forecasts.items(), start=1):
+            axes = drawing.add_subplot(rows, columns, index)
+            methods = {m: p for m, p in forecast.methods.items() if math.isfinite(p.pull_width)}
+            widths = [prediction.pull_width for prediction in methods.values()]
+            reach = max(4, min(2.5 * max(widths), 12))
+            x = np.linspace(-reach, reach, 601)
+            axes.axvspan(-1, 1, color="0.93")
+            for colour, (method, own) in zip(COLOURS, methods.items(), strict=False):
+                label = f"{method}: {own.pull_width:.2f}, {own.coverage:.0%}"
+                if own.toys is not None:
+                    label += f" (toys {own.toys.pull_width:.2f})"
+                height = np.exp(-((x / own.pull_width) ** 2) / 2) / own.pull_width
+                style = {"color": "black", "lw": 1} if method == "full" else {"color": colour}
+                dashes = _DASHES.get(method, ())
+                axes.plot(x, height / math.sqrt(2 * math.pi), label=label, dashes=dashes, **style)
+            axes.set(xlim=(-reach, reach), ylim=(0, 0.62 / min(widths)), ylabel="Density")
+            axes.set_xlabel(literal(f"Pull of {name}"))
+            axes.legend(title="pull width, coverage", ncols=2, loc="upper center", fontsize="small")
