@@ -11,7 +11,13 @@ from sympy import Eq, oo
 from sympy.codegen.cfunctions import log1p
 
 from formulas.formula import Formula
-from symcalc.symbolic.primitives import deviance, digamma_rest, log_factorial_rest, trigamma_rest
+from symcalc.symbolic.primitives import (
+    deviance,
+    digamma_rest,
+    log_factorial_rest,
+    stirling_error,
+    trigamma_rest,
+)
 from symcalc.symbolic.profile import Likelihood
 
 k, mean, sumw, sumw2, count, a, b = sp.symbols("k mean sumw sumw2 count a b", real=True)
@@ -83,9 +89,10 @@ def _saddle(observed: sp.Expr, rate: sp.Expr, excess: sp.Expr | None = None) -> 
 _rate = n / (1 + beta)
 _marginal_saddle = (
     _saddle(k, _rate, delta)
-    + _saddle(alpha, beta * _rate, -delta)
-    + log_factorial_rest(n)
-    + sp.log(alpha / n)
+    - deviance(alpha, beta * _rate, -delta)
+    + stirling_error(n)
+    - stirling_error(alpha)
+    + sp.log(alpha / n) / 2
 )
 _excess = (sumw * (k - sumw) + sumw2 * (k * b - a)) / (sumw + sumw2 * (1 + b))
 _steps = {**GAMMA, n: k + alpha, delta: _excess}

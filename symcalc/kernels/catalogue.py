@@ -28,8 +28,8 @@ CATALOGUE = {
             "a": "shape of the gamma prior",
             "b": "rate of the gamma prior",
         },
-        latex="\\ln L = - D\\left(\\alpha, \\frac{\\beta n}{\\beta + 1}, - \\delta\\right) - D\\left(k, \\frac{n}{\\beta + 1}, \\delta\\right) - R\\left(\\alpha\\right) - R\\left(k\\right) + R\\left(n\\right) + \\ln{\\left(\\frac{\\alpha}{n} \\right)}, \\quad \\alpha = a + \\frac{sumw^{2}}{sumw_{2}}, \\quad \\beta = b + \\frac{sumw}{sumw_{2}}, \\quad n = \\alpha + k, \\quad \\delta = \\frac{sumw \\left(k - sumw\\right) + sumw_{2} \\left(- a + b k\\right)}{sumw + sumw_{2} \\left(b + 1\\right)}",
-        expression="-deviance(alpha, beta*n/(beta + 1), -delta) - deviance(k, n/(beta + 1), delta) - log_factorial_rest(alpha) - log_factorial_rest(k) + log_factorial_rest(n) + log(alpha/n)",
+        latex="\\ln L = - D\\left(\\alpha, \\frac{\\beta n}{\\beta + 1}, - \\delta\\right) - D\\left(k, \\frac{n}{\\beta + 1}, \\delta\\right) - R\\left(k\\right) - S\\left(\\alpha\\right) + S\\left(n\\right) + \\frac{\\ln{\\left(\\frac{\\alpha}{n} \\right)}}{2}, \\quad \\alpha = a + \\frac{sumw^{2}}{sumw_{2}}, \\quad \\beta = b + \\frac{sumw}{sumw_{2}}, \\quad n = \\alpha + k, \\quad \\delta = \\frac{sumw \\left(k - sumw\\right) + sumw_{2} \\left(- a + b k\\right)}{sumw + sumw_{2} \\left(b + 1\\right)}",
+        expression="-deviance(alpha, beta*n/(beta + 1), -delta) - deviance(k, n/(beta + 1), delta) - log_factorial_rest(k) - stirling_error(alpha) + stirling_error(n) + log(alpha/n)/2",
         domain="(a >= 0) & (b >= 0) & (k >= 0) & (sumw >= 0) & (sumw2 >= 0)",
         example={"k": 7, "sumw": 3.2, "sumw2": 0.8, "a": 1, "b": 0},
         where={
@@ -54,8 +54,8 @@ CATALOGUE = {
             "sumw": "sum of the simulated events' weights",
             "sumw2": "sum of their squares",
         },
-        latex="\\ln L = - D\\left(\\alpha, \\frac{\\beta n}{\\beta + 1}, - \\delta\\right) - D\\left(k, \\frac{n}{\\beta + 1}, \\delta\\right) - R\\left(\\alpha\\right) - R\\left(k\\right) + R\\left(n\\right) + \\ln{\\left(\\frac{\\alpha}{n} \\right)}, \\quad \\alpha = \\frac{sumw^{2}}{sumw_{2}}, \\quad \\beta = \\frac{sumw}{sumw_{2}}, \\quad n = \\alpha + k, \\quad \\delta = \\frac{sumw \\left(k - sumw\\right)}{sumw + sumw_{2}}",
-        expression="-deviance(alpha, beta*n/(beta + 1), -delta) - deviance(k, n/(beta + 1), delta) - log_factorial_rest(alpha) - log_factorial_rest(k) + log_factorial_rest(n) + log(alpha/n)",
+        latex="\\ln L = - D\\left(\\alpha, \\frac{\\beta n}{\\beta + 1}, - \\delta\\right) - D\\left(k, \\frac{n}{\\beta + 1}, \\delta\\right) - R\\left(k\\right) - S\\left(\\alpha\\right) + S\\left(n\\right) + \\frac{\\ln{\\left(\\frac{\\alpha}{n} \\right)}}{2}, \\quad \\alpha = \\frac{sumw^{2}}{sumw_{2}}, \\quad \\beta = \\frac{sumw}{sumw_{2}}, \\quad n = \\alpha + k, \\quad \\delta = \\frac{sumw \\left(k - sumw\\right)}{sumw + sumw_{2}}",
+        expression="-deviance(alpha, beta*n/(beta + 1), -delta) - deviance(k, n/(beta + 1), delta) - log_factorial_rest(k) - stirling_error(alpha) + stirling_error(n) + log(alpha/n)/2",
         domain="(k >= 0) & (sumw >= 0) & (sumw2 >= 0)",
         example={"k": 7, "sumw": 3.2, "sumw2": 0.8},
         where={

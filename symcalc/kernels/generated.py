@@ -11,6 +11,7 @@ from symcalc.kernels.primitives import (
     log_factorial_rest,
     positive_root,
     product_difference,
+    stirling_error,
     total,
     trigamma_rest,
 )
@@ -122,10 +123,10 @@ def log_effective(
     return (
         -deviance(alpha, beta * x1, -delta)
         - deviance(k, x1, delta)
-        - log_factorial_rest(alpha)
         - log_factorial_rest(k)
-        + log_factorial_rest(n)
-        + log(alpha / n)
+        - stirling_error(alpha)
+        + stirling_error(n)
+        + (1 / 2) * log(alpha / n)
     )
 
 
@@ -171,10 +172,10 @@ def log_mean(k: Array, sumw: Array, sumw2: Array) -> object:
     return (
         -deviance(alpha, beta * x1, -delta)
         - deviance(k, x1, delta)
-        - log_factorial_rest(alpha)
         - log_factorial_rest(k)
-        + log_factorial_rest(n)
-        + log(alpha / n)
+        - stirling_error(alpha)
+        + stirling_error(n)
+        + (1 / 2) * log(alpha / n)
     )
 
 

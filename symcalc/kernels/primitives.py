@@ -74,50 +74,49 @@ def _halves(x: Array) -> tuple[Array, Array]:
 def stirling_error(x: Array) -> Array:
     """ln Γ(x + 1) − (x + ½)·ln x + x − ½·ln 2π, for x ≥ 0, to 1e-14 absolute."""
     result = _stirling_series(x)
-    if (small := x < STIRLING_FROM).any():
-        # Climb to where the series holds, by Γ(x + 1) = x·Γ(x).
-        low = x[small]
-        high = low + STIRLING_FROM
-        steps = high.copy()
-        for step in range(1, STIRLING_FROM):
-            steps *= low + step
-        climb = (high + 0.5) * np.log(high) - (low + 0.5) * np.log(low) - np.log(steps)
-        result[small] = _stirling_series(high) + (climb - STIRLING_FROM)
+    low = x[small := np.nonzero(x < STIRLING_FROM)]  # indices are faster than a mask
+    if low.size:
+        whole = low.astype(np.intp)
+        are_counts = (whole == low).all()
+        result[small] = _STIRLING_TABLE.take(whole, mode="clip") if are_counts else _climbed(low)
     return result
 
 
 def _stirling_series(x: Array) -> Array:
     inverse = 1 / x
     square = inverse * inverse
-    series = np.full_like(square, STIRLING_SERIES[0])
-    for coefficient in STIRLING_SERIES[1:]:
-        series *= square
+    series = square * STIRLING_SERIES[0]
+    for coefficient in STIRLING_SERIES[1:-1]:
         series += coefficient
-    return series * inverse
+        series *= square
+    series += STIRLING_SERIES[-1]
+    series *= inverse
+    return series
+
+
+def _climbed(x: Array) -> Array:
+    """Stirling's error of a small x, from where the series holds, by Γ(x + 1) = x·Γ(x)."""
+    high = x + STIRLING_FROM
+    ends = (x + 1) * high
+    steps = ends.copy()  # the product of x + 1 to x + 10, taken in pairs
+    for step in range(1, STIRLING_FROM // 2):
+        steps *= ends + step * (STIRLING_FROM - 1 - step)
+    fifth = np.square(high * high) * high
+    climb = (x + 0.5) * np.log(high / x) + np.log(fifth * fifth / steps)
+    return np.asarray(_stirling_series(high) + (climb - STIRLING_FROM))
+
+
+_STIRLING_TABLE = np.append(np.inf, _climbed(np.arange(1.0, STIRLING_FROM)))
 
 
 def log_factorial_rest(x: Array) -> Array:
     """ln Γ(x + 1) − x·ln x + x, for x ≥ 0, to 1e-14 absolute."""
-    if not (x < STIRLING_FROM).any():
-        return _stirling_series(x) + 0.5 * np.log(2 * math.pi * x)
-    # All climb by Γ(x + 1) = x·Γ(x), which is faster than picking out those that must.
-    high = x + STIRLING_FROM
-    inverse = 1 / high
-    square = inverse * inverse
-    ends = 1 - (STIRLING_FROM - 1) * inverse
-    steps = ends.copy()  # the product of (x + 1)/high to (x + 10)/high, taken in pairs
-    for step in range(1, STIRLING_FROM // 2):
-        pair = square * (step * (STIRLING_FROM - 1 - step))
-        pair += ends
-        steps *= pair
-    steps *= steps
-    steps *= inverse
-    result = np.log1p(STIRLING_FROM / (x + 1e-300))
-    result *= x
-    result -= 0.5 * np.log(steps, out=steps)
-    result += math.log(2 * math.pi) / 2 - STIRLING_FROM
-    result += _stirling_series(high)
-    result *= x != 0
+    is_zero = x == 0
+    x = x + is_zero
+    result = np.log(2 * math.pi * x)
+    result *= 0.5
+    result += stirling_error(x)
+    result *= ~is_zero
     return result
 
 

@@ -13,6 +13,7 @@ from symcalc.kernels.fast.primitives import (
     positive_root,
     product_difference,
     sign,
+    stirling_error,
     trigamma_rest,
 )
 from symcalc.kernels.fast.wrapper import compiled
@@ -81,10 +82,10 @@ def log_effective(
         out0 = (
             -deviance(alpha, beta * x1, -delta)
             - deviance(k, x1, delta)
-            - log_factorial_rest(alpha)
             - log_factorial_rest(k)
-            + log_factorial_rest(n)
-            + log(alpha / n)
+            - stirling_error(alpha)
+            + stirling_error(n)
+            + (1 / 2) * log(alpha / n)
         )
         out0_[index] = out0 if inside else nan
         unusual += not inside & (abs(out0) < inf)
@@ -108,10 +109,10 @@ def log_mean(k_: Array, sumw_: Array, sumw2_: Array, out0_: Array) -> int:
         out0 = (
             -deviance(alpha, beta * x1, -delta)
             - deviance(k, x1, delta)
-            - log_factorial_rest(alpha)
             - log_factorial_rest(k)
-            + log_factorial_rest(n)
-            + log(alpha / n)
+            - stirling_error(alpha)
+            + stirling_error(n)
+            + (1 / 2) * log(alpha / n)
         )
         out0_[index] = out0 if inside else nan
         unusual += not inside & (abs(out0) < inf)

@@ -100,16 +100,21 @@ def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
 
 
 @inlined
-def log_factorial_rest(x: float) -> float:
+def stirling_error(x: float) -> float:
     small = x < STIRLING_FROM
     high = x + STIRLING_FROM if small else x
     inverse, steps = 1 / high, 1.0
     for step in range(1, STIRLING_FROM):
         steps *= x + step
-    series = inverse * _polynomial(STIRLING_SERIES, inverse * inverse) + _HALF_LOG_2PI
+    series = inverse * _polynomial(STIRLING_SERIES, inverse * inverse)
     # Small x climbs to where the series holds, by Γ(x + 1) = x·Γ(x).
-    climb = x * log(high / x) + log(high ** (STIRLING_FROM - 1) / steps) - STIRLING_FROM
-    return 0.0 if x == 0 else float(series + 0.5 * log(high) + (climb if small else 0.0))
+    climb = (x + 0.5) * log(high / x) + log(high ** (STIRLING_FROM - 1) / steps) - STIRLING_FROM
+    return float(series + (climb if small else 0.0))
+
+
+@inlined
+def log_factorial_rest(x: float) -> float:
+    return 0.0 if x == 0 else float(stirling_error(x) + 0.5 * log(x) + _HALF_LOG_2PI)
 
 
 @inlined
