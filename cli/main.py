@@ -52,7 +52,8 @@ def application(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     )
     app.callback()(_zcalc)
     for name in commands:
-        app.command(name)(flattened(import_module(f".{name}", __package__).command))
+        command = import_module(f".{name}", __package__).command
+        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(flattened(command))
     return app
 
 

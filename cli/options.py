@@ -49,14 +49,20 @@ Where = Annotated[
 
 
 @dataclass(frozen=True)
-class Running:
-    """Where and with which seed random work runs. ``**vars(running)`` passes it on."""
+class Workers:
+    """Where independent work runs. ``**vars(workers)`` passes it on."""
 
-    seed: Seed = None
     jobs: Annotated[int, Option(metavar="N", help="Run on N local processes.")] = 1
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None
+
+
+@dataclass(frozen=True)
+class Running(Workers):
+    """The same for random work."""
+
+    seed: Seed = None
 
 
 def assignments(option: str, texts: Sequence[str] | None) -> dict[str, str]:

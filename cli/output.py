@@ -7,6 +7,8 @@ from typing import Any
 
 from rich import box
 from rich.console import Console, RenderableType
+from rich.segment import Segment, Segments
+from rich.style import Style
 from rich.table import Table
 from rich.text import Text
 
@@ -36,7 +38,7 @@ def show(result: Any, render: Callable[[Any], Parts], *, as_json: bool) -> None:
     for index, part in enumerate(parts):
         if index:
             console.print()
-        console.print(part)
+        console.print(part, crop=not isinstance(part, Segments))
     sys.stdout.flush()
 
 
@@ -65,6 +67,19 @@ def facts(rows: Iterable[tuple[str, str | Text]]) -> Table:
 def answer(text: str) -> Text:
     """The figure or sentence that the user came for."""
     return Text(text, style="bold")
+
+
+def verbatim(text: str, style: str = "") -> Segments:
+    """Code or a formula, which the terminal may wrap but which is never broken."""
+    return Segments([Segment(text, Style.parse(style) if style else None), Segment.line()])
+
+
+def probability(p: float, log10_p: float, digits: int = 4) -> str:
+    """A p-value, also where it is too small for a float."""
+    if p < 1e-300 and log10_p > -1e7:
+        exponent = math.floor(log10_p)
+        return f"{10 ** (log10_p - exponent):.{digits}g}e{exponent}"
+    return figures(p, digits)
 
 
 def figures(value: float | None, digits: int = 5) -> str:

@@ -39,7 +39,17 @@ def entry(formula: Formula) -> Entry:
         [(code(condition), str(limit)) for condition, limit in formula.edges],
         {str(name): value for name, value in formula.defaults.items()},
         [str(name) for name in formula.along],
+        {str(call): str(call.definition(*call.args)) for call in _calls(formula.whole)},
     )
+
+
+def _calls(expression: sp.Basic | None = None) -> list[Primitive]:
+    """The primitives in an expression, or all of them, each called with its own arguments."""
+    return [
+        primitive(*sp.symbols(list(inspect.signature(primitive.definition).parameters), real=True))
+        for primitive in Primitive.__subclasses__()
+        if expression is None or expression.has(primitive)
+    ]
 
 
 def page(entries: Sequence[Entry], note: str) -> str:
@@ -52,11 +62,10 @@ def page(entries: Sequence[Entry], note: str) -> str:
         lines += [f"- `{name}`: {meaning}" for name, meaning in item.arguments.items()]
         lines += [f"- Domain: `{item.domain}`"]
     lines += ["", "## Primitives", "", "The formulas above are written over these functions."]
-    for primitive in Primitive.__subclasses__():
-        symbols = sp.symbols(list(inspect.signature(primitive.definition).parameters), real=True)
-        sides = {_latex(primitive(*symbols)): None, _latex(primitive.definition(*symbols)): None}
-        summary = " ".join((primitive.__doc__ or "").split())
-        lines += ["", f"`{primitive.__name__}`: {summary}", "", *_math([" = ".join(sides)])]
+    for call in _calls():
+        sides = {_latex(call): None, _latex(call.definition(*call.args)): None}
+        summary = " ".join((call.__doc__ or "").split())
+        lines += ["", f"`{call.func}`: {summary}", "", *_math([" = ".join(sides)])]
     return "\n".join([*lines, ""])
 
 

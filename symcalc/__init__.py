@@ -28,6 +28,8 @@ _HOMES = {
 __all__ = sorted([*_HOMES, "kernels"])
 
 if TYPE_CHECKING:
+    from symcalc.binned.comparison import likelihoods as likelihoods
+    from symcalc.binned.model import TemplateModel as TemplateModel
     from symcalc.calculator import convert as convert
     from symcalc.calculator import evaluate as evaluate
     from symcalc.calculator import formulas as formulas
@@ -35,8 +37,6 @@ if TYPE_CHECKING:
     from symcalc.counting.derive import derive as derive
     from symcalc.counting.model import CountingModel as CountingModel
     from symcalc.counting.table import CountingTable as CountingTable
-    from symcalc.binned.comparison import likelihoods as likelihoods
-    from symcalc.binned.model import TemplateModel as TemplateModel
     from symcalc.errors import InputError as InputError
     from symcalc.errors import NoAnswerError as NoAnswerError
     from symcalc.results import Notice as Notice

@@ -68,14 +68,19 @@ def varied(structure: Structure, name: str, given: Axis) -> Structure:
     effects: dict[str, list[int]] = {}
     for index, modifier in enumerate(structure.modifiers):
         if modifier.kind in ("linear", "power", "code4"):
-            for key in (modifier.parameter, f"{modifier.parameter}.{structure.samples[modifier.sample]}"):
+            for key in (
+                modifier.parameter,
+                f"{modifier.parameter}.{structure.samples[modifier.sample]}",
+            ):
                 effects.setdefault(key, []).append(index)
     section, _, rest = name.partition(".")
     if name not in cells and name not in effects and section in ("backgrounds", "systematics"):
         name, cells = rest, cells if section == "backgrounds" else {}
         effects = effects if section == "systematics" else {}
     if name in cells and name in effects:
-        raise InputError(f"vary {name} is ambiguous: write backgrounds.{name} or systematics.{name}")
+        raise InputError(
+            f"vary {name} is ambiguous: write backgrounds.{name} or systematics.{name}"
+        )
     if name in effects:
         return _with_effect(structure, name, effects[name], given.fractions)
     if name not in cells:
@@ -85,7 +90,9 @@ def varied(structure: Structure, name: str, given: Axis) -> Structure:
     return _with_yield(structure, name, *cells[name], given.values)
 
 
-def _with_yield(structure: Structure, name: str, sample: int, regions: slice, values: Array) -> Structure:
+def _with_yield(
+    structure: Structure, name: str, sample: int, regions: slice, values: Array
+) -> Structure:
     old = structure.yields[:, sample, regions]
     total = old.sum(axis=1)
     if not total.all() and old.shape[1] > 1:

@@ -47,12 +47,14 @@ class Case:
         """A result of arrays, as plain numbers if the model has one point."""
         return result if self.batched else at_point(result, 0)
 
-    def flag(self, code: str, where: Mask, message: Callable[[int], str]) -> list[Notice]:
+    def flag(
+        self, code: str, where: Mask | np.bool_, message: Callable[[int], str]
+    ) -> list[Notice]:
         """One warning for all the points at which something holds, worded for the first."""
         if not where.any():
             return []
         first, others = int(where.argmax()), int(where.sum()) - 1
-        more = f" The same holds in {others:,} more of the {len(where):,} cases." * (others > 0)
+        more = f" The same holds in {others:,} more of the {where.size:,} cases." * (others > 0)
         return [Notice(code, f"{self.place(first)}{message(first)}{more}")]
 
     def asimov(self, choice: str | None, default: str = "prefit") -> str:

@@ -47,11 +47,11 @@ def read(
     for name, headers in columns.items():
         for header in headers:
             if name == "sigma":
-                values, flags = table.quantities(header, empty=np.nan)
-                percent.append(flags | ("%" in header))
+                numbers, signs = table.quantities(header, empty=np.nan)
+                percent.append(signs | ("%" in header))
             else:
-                values = table.numbers(header, empty=np.nan, infinite=name == "tau")
-            cells[name].append(values)
+                numbers = table.numbers(header, empty=np.nan, infinite=name == "tau")
+            cells[name].append(numbers)
     column = table.find("constraint")
     constraints = np.char.lower(table.text(column)) if column else np.array([""])
 
@@ -96,7 +96,8 @@ def _columns(table: Table) -> tuple[dict[str, list[str]], list[Notice]]:
                 notices.append((meant, Notice("unused_column", message)))
     if not found:
         raise InputError(
-            f"{table.source} has none of the columns {listing(NAMES)}; it has {listing(table.names)}"
+            f"{table.source} has none of the columns {listing(NAMES)}; "
+            f"it has {listing(table.names)}"
         )
     columns = {name: [headers[i] for i in sorted(headers)] for name, headers in found.items()}
     return columns, [notice for meant, notice in notices if meant not in columns]
@@ -104,7 +105,7 @@ def _columns(table: Table) -> tuple[dict[str, list[str]], list[Notice]]:
 
 def _groups(blanks: list[Mask], constraints: Any) -> list[Index]:
     """The rows that describe the same kind of model."""
-    varying = [blank for blank in blanks if blank.any()]
+    varying: list[Mask | Index] = [blank for blank in blanks if blank.any()]
     if len(constraints) > 1:
         varying.append(np.unique(constraints, return_inverse=True)[1])
     if not varying:

@@ -83,7 +83,9 @@ def _completed(model: OneBin, result: Profile, *, observed: bool) -> Profile:
         from symcalc.counting import profiles
 
         structure = model.take(rest).structure
-        solved = profiles.observed(structure) if observed else profiles.expected(structure, "prefit")
+        solved = (
+            profiles.observed(structure) if observed else profiles.expected(structure, "prefit")
+        )
         for whole, part in zip(result, solved, strict=True):
             if whole is not None:
                 whole[rest] = part

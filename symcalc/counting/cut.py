@@ -84,6 +84,7 @@ def best_cut(
     shown = np.searchsorted(keys, np.linspace(keys[0], keys[-1], _CURVE_POINTS))
     shown = np.union1d(shown, np.geomspace(1, len(keys), _CURVE_POINTS).astype(int) - 1)
     shown = np.union1d(np.minimum(shown, len(keys) - 1), [best])
+    columns = {"threshold": sign * keys, "z": z, "s": s, "b": b, "effective_events": effective}
     known = f"with a Gaussian uncertainty of {size:g}{'%' if percent else ' events'}"
     return Cut(
         threshold=threshold,
@@ -93,13 +94,15 @@ def best_cut(
         effective_events=float(effective[best]),
         selection=f"{variable} {'<=' if below else '>='} {threshold!r}",
         model=f"One signal region; the background {known if size else 'known exactly'}.",
-        curve=(sign * keys[shown], z[shown], effective[shown]),
+        curve={name: column[shown] for name, column in columns.items()},
         min_events=min_events,
         warnings=tuple(notices),
     )
 
 
-def _running_sums(x_s: Array, w_s: Array, x_b: Array, w_b: Array) -> tuple[Array, Array, Array, Array]:
+def _running_sums(
+    x_s: Array, w_s: Array, x_b: Array, w_b: Array
+) -> tuple[Array, Array, Array, Array]:
     """The distinct values, rising, and up to each the two samples' Σw and the background's Σw²."""
     keys = np.concatenate([x_s, x_b])
     order = np.argsort(keys)

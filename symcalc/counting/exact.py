@@ -41,11 +41,9 @@ def expected(model: OneBin, b: Array, method: str) -> Array:
 def observed(model: OneBin, b: Array, signed_root: Array, method: str) -> Array:
     """The Z of the data, when the true background is b."""
     assert model.n is not None
-    z: Array
     if method == "binomial":
-        z = kernels.z_binomial(model.n, model.m[0], model.tau[0])
-        return z
-    z = kernels.z_exact(model.n, b)
+        return np.asarray(kernels.z_binomial(model.n, model.m[0], model.tau[0]))
+    z: Array = kernels.z_exact(model.n, b)
     rest = np.flatnonzero(np.isfinite(model.tau[0]))
     for i in track(rest, len(rest), "sums"):
         z[i] = _on_off_z(signed_root[i], b[i], model.tau[0, i])
@@ -134,5 +132,5 @@ def _median(statistic: Statistic, mean_n: float, mean_m: float) -> float:
     values = statistic(n, m[row])
     order = np.argsort(values)
     weights = (mass[row] * np.exp(kernels.log_poisson(n, mean_n)))[order]
-    position = np.searchsorted(below(low) + np.cumsum(weights), 0.5)
+    position = int(np.searchsorted(below(low) + np.cumsum(weights), 0.5))
     return float(values[order[min(position, len(order) - 1)]])

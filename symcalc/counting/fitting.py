@@ -60,7 +60,9 @@ class Problem(NamedTuple):
         objective = self.likelihood.objective(self.data, terms)
         weights = pick(self.likelihood.weights, self.data.points).sum(axis=1)
         noise = _ROUNDING * (self.data.counts.sum(axis=1) + weights)
-        found = minimize(objective, start, self.lower, self.upper, tolerance=_TOLERANCE, noise=noise)
+        found = minimize(
+            objective, start, self.lower, self.upper, tolerance=_TOLERANCE, noise=noise
+        )
         return Fit(found.x, found.value)
 
 
@@ -104,7 +106,9 @@ def scatter(problem: Problem, found: Fit) -> None:
     rows = np.arange(len(points)).repeat(_RESTARTS)
     noise = np.random.default_rng(0).normal(size=(_RESTARTS, likelihood.layout.size))
     free = pick(likelihood.weights, points[rows]) == 0
-    starts = spread(likelihood.start, points[rows]) * np.exp(np.tile(noise, (len(points), 1)) * free)
+    starts = spread(likelihood.start, points[rows]) * np.exp(
+        np.tile(noise, (len(points), 1)) * free
+    )
     found.improve(rows, fit(problem.take(rows), starts))
 
 
@@ -185,5 +189,7 @@ def _cross_kinks(problem: Problem, found: Fit) -> bool:
     if not rows.size:
         return False
     starts, each = found.x[rows], np.arange(len(rows))
-    starts[each, slots] = -np.copysign(np.maximum(np.abs(starts[each, slots]), 1), starts[each, slots])
+    starts[each, slots] = -np.copysign(
+        np.maximum(np.abs(starts[each, slots]), 1), starts[each, slots]
+    )
     return found.improve(rows, fit(problem.take(rows), starts, search=False))

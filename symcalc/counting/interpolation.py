@@ -29,7 +29,11 @@ def _monomials(theta: Array) -> Array:
 def smooth_abs(theta: Array) -> tuple[Array, Array, Array]:
     """|θ| rounded off: code4p is θ·(up − down)/2 + smooth_abs(θ)·(up + down)/2."""
     inside = _monomials(theta) @ _SMOOTH_ABS
-    return np.where(np.abs(theta) < 1, inside[..., 0], np.abs(theta)), inside[..., 1], inside[..., 2]
+    return (
+        np.where(np.abs(theta) < 1, inside[..., 0], np.abs(theta)),
+        inside[..., 1],
+        inside[..., 2],
+    )
 
 
 def code4_coefficients(log_up: Array, log_down: Array) -> Array:

@@ -81,7 +81,9 @@ class Likelihood:
             columns /= np.maximum(np.abs(columns).max(axis=axis, keepdims=True), 1e-300)
         vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
         fixed_share = (vectors[:, sizes > 1e-12] ** 2).sum(axis=1)
-        return [name for (name, _), share in zip(free, fixed_share, strict=True) if share < 1 - 1e-9]
+        return [
+            name for (name, _), share in zip(free, fixed_share, strict=True) if share < 1 - 1e-9
+        ]
 
     def background_variance(self) -> Array:
         """Each region's variance from the constraints, propagated linearly, (points, regions)."""
@@ -91,7 +93,9 @@ class Likelihood:
         jacobian, widths = self.rates.at(x, points).jacobian, self.widths * (self.weights > 0)
         widths = widths * (self.lower < self.upper)
         common = jacobian[:, :shared] * widths[:, :shared, None]
-        own = jacobian[:, shared:] * widths[:, shared:].reshape(len(widths), jacobian.shape[2], -1).mT
+        own = (
+            jacobian[:, shared:] * widths[:, shared:].reshape(len(widths), jacobian.shape[2], -1).mT
+        )
         variance: Array = (common * (self.correlation @ common)).sum(axis=1) + (own**2).sum(axis=1)
         return variance
 
@@ -121,9 +125,7 @@ class Likelihood:
         centres[:, self.counted] = auxiliary / np.where(weights > 0, weights, 1)
         return Data(counts, centres, points)
 
-    def objective(
-        self, data: Data, terms: Replacement | None = None
-    ) -> Objective:
+    def objective(self, data: Data, terms: Replacement | None = None) -> Objective:
         """What the solver minimises. ``terms(x, expansion, rows)`` replaces the Poisson terms."""
         shared, constrained = self.layout.shared, self.weights.any()
 
@@ -144,7 +146,7 @@ class Likelihood:
                 hessian = Hessian(hessian.shared, block[..., shared:], block[..., :shared])
             if expansion.curvature is not None:
                 for part, more in zip(hessian, expansion.curvature(slope), strict=True):
-                    if part is not None:
+                    if part is not None and more is not None:
                         part += more
             total = value.sum(axis=1)
             if constrained:
@@ -194,7 +196,7 @@ class Likelihood:
         places = dict(zip(names, self.layout.places.tolist(), strict=True))
         if linear := [m for m in self.structure.modifiers if m.kind == "linear"]:
             falls = np.zeros((2, max(len(m.up) for m in linear), self.layout.size))
-            used = self.structure.yields.any(axis=0)
+            used = np.asarray(self.structure.yields.any(axis=0))
             for modifier in linear:
                 for fall, effect in zip(falls, (modifier.down, modifier.up), strict=True):
                     worst = (-effect * used[modifier.sample, modifier.regions]).max(axis=1)

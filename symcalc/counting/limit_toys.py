@@ -41,7 +41,9 @@ def by_toys(
     return first, second, third, fourth, partial(_interpolated, grid, logs)
 
 
-def _sample(fits: Fits, grid: Array, width: int, toys: Toys, stream: int) -> tuple[Array, Array, int]:
+def _sample(
+    fits: Fits, grid: Array, width: int, toys: Toys, stream: int
+) -> tuple[Array, Array, int]:
     """CLs and the variance of its logarithm, (mu, outcome)."""
     likelihood, points = fits.likelihood, np.zeros(len(grid), dtype=np.intp)
     truths = fits.no_signal[points]
@@ -93,4 +95,4 @@ def _crossing(grid: Array, logs: Array, variance: Array, level: float) -> tuple[
 
 
 def _interpolated(grid: Array, logs: Array, mu: Array) -> Array:
-    return np.exp(np.transpose([np.interp(mu, grid, log, np.nan, np.nan) for log in logs.T]))
+    return np.transpose([np.exp(np.interp(mu, grid, log, np.nan, np.nan)) for log in logs.T])

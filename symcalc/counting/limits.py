@@ -111,34 +111,44 @@ class Fits:
         rows = rows[room[rows] > scale[rows] * 1e-4]
         reach = scale[rows] * 1e-4, np.minimum(scale * _SEARCH, room)[rows]
         distance[rows] = positive_roots(lambda d, i: rise(d, rows[i]), scale[rows], *reach)
-        lower, upper = (x[:, 0] + sides * np.where(np.isnan(distance), room, distance)).reshape(2, -1)
+        lower, upper = (x[:, 0] + sides * np.where(np.isnan(distance), room, distance)).reshape(
+            2, -1
+        )
         return lower, upper
 
 
 def limit(case: Case, cl: float, mu: float, method: str, asimov: str, toys: Toys | None) -> Limit:
     structure = case.source.structure
     if (empty := ~structure.signal.any(axis=1)).any():
-        raise InputError(f"{case.place(int(empty.argmax()))}a limit needs a signal that is not zero")
+        raise InputError(
+            f"{case.place(int(empty.argmax()))}a limit needs a signal that is not zero"
+        )
     fits, width = Fits(structure.likelihood, asimov), OBSERVED + case.has_data
-    log_cls: LogCLs = partial(_log_cls_by_summing, *_counts(case)) if method == "exact" else fits.log_cls
+    log_cls: LogCLs = (
+        partial(_log_cls_by_summing, *_counts(case)) if method == "exact" else fits.log_cls
+    )
     points, columns = np.divmod(np.arange(structure.points * width), width)
     scale = fits.scale[points]
     limits = positive_roots(
-        lambda x, rows: np.sqrt(np.maximum(-log_cls(x, points[rows], columns[rows]), 0))
-        - np.sqrt(-np.log1p(-cl)),
+        lambda x, rows: (
+            np.sqrt(np.maximum(-log_cls(x, points[rows], columns[rows]), 0))
+            - np.sqrt(-np.log1p(-cl))
+        ),
         scale * 3 * 1.4 ** SIGMAS[columns],
         scale / _SEARCH,
         scale * _SEARCH,
     ).reshape(-1, width)
     if (none := np.isnan(limits).all(axis=1)).all():
         reasons = "".join(f" {notice.message}" for notice in diagnostics.degenerate(case))
-        raise NoAnswerError(f"{case.place(int(none.argmax()))}no signal strength is excluded.{reasons}")
+        raise NoAnswerError(
+            f"{case.place(int(none.argmax()))}no signal strength is excluded.{reasons}"
+        )
 
     notices = [*case.notices, *diagnostics.degenerate(case)]
     extra: dict[str, object] = {}
     if toys is None:
         cls = np.exp(log_cls(np.full(len(points), mu), points, columns)).reshape(-1, width)
-        curve = partial(_curve, log_cls, width)
+        curve: Callable[[Array], Array] = partial(_curve, log_cls, width)
     else:
         from symcalc.counting.limit_toys import by_toys
 
@@ -189,7 +199,9 @@ def _log_cls_by_summing(
     return np.asarray(with_signal - without)
 
 
-def _bound_notices(case: Case, fits: Fits, limits: Array, interval: Interval | None) -> list[Notice]:
+def _bound_notices(
+    case: Case, fits: Fits, limits: Array, interval: Interval | None
+) -> list[Notice]:
     mu = fits.likelihood.structure.parameters[0]
     notices = case.flag(
         "no_limit",

@@ -158,7 +158,9 @@ class CountingModel:
     ) -> Significance:
         """Both significances, as far as the model defines them, with what explains them."""
         name, runs = settle(method, significance.METHODS, toys, (seed, jobs, scheduler))
-        return significance.significance(self._case, name, self._case.asimov(asimov), runs, breakdown)
+        return significance.significance(
+            self._case, name, self._case.asimov(asimov), runs, breakdown
+        )
 
     def limit(
         self,
@@ -245,7 +247,9 @@ class CountingModel:
 
 def patch_list(patch: Any) -> list[object]:
     """One patch or several. A list of operations, each a table with an "op", is one."""
-    is_operations = isinstance(patch, list) and any(isinstance(p, dict) and "op" in p for p in patch)
+    is_operations = isinstance(patch, list) and any(
+        isinstance(p, dict) and "op" in p for p in patch
+    )
     return [patch] if is_operations or isinstance(patch, Mapping) else _listed(patch)
 
 

@@ -10,6 +10,7 @@ from symcalc.counting.options import LARGEST
 from symcalc.counting.structure import (
     MAX_REGIONS,
     MAX_SAMPLES,
+    Kind,
     Modifier,
     Parameter,
     Structure,
@@ -24,6 +25,7 @@ Evaluator = Callable[[Node], Array]
 
 
 def read(root: Node, evaluate: Evaluator, free: Sequence[str] = ()) -> Structure:
+    """The structure, whose yields the caller still has to ``check``."""
     top = root.document(
         "signal", "backgrounds", optional=("regions", "observed", "systematics", "correlations")
     )
@@ -56,7 +58,9 @@ def read(root: Node, evaluate: Evaluator, free: Sequence[str] = ()) -> Structure
     if errors:
         reader.stat_errors(errors, yields)
 
-    observed = top["observed"].numbers(len(everywhere), non_negative=True) if "observed" in top else None
+    observed = (
+        top["observed"].numbers(len(everywhere), non_negative=True) if "observed" in top else None
+    )
     return Structure(
         tuple(reader.regions),
         tuple(tables),
@@ -65,7 +69,7 @@ def read(root: Node, evaluate: Evaluator, free: Sequence[str] = ()) -> Structure
         tuple(reader.modifiers),
         None if observed is None else observed[None],
         _correlations(top["correlations"], list(systematics)) if "correlations" in top else {},
-    ).check(root.source)
+    )
 
 
 def _regions(top: dict[str, Node], signal: Node) -> list[str]:
@@ -92,7 +96,9 @@ class _Reader:
 
     def add(self, parameter: Parameter, modifiers: list[Modifier], node: Node) -> None:
         if parameter.name in self.parameters:
-            raise node.error(f"needs another name: a parameter is already called {parameter.name!r}")
+            raise node.error(
+                f"needs another name: a parameter is already called {parameter.name!r}"
+            )
         self.parameters[parameter.name] = parameter
         self.modifiers += modifiers
 
@@ -116,7 +122,9 @@ class _Reader:
 
     def systematic(self, name: str, node: Node) -> None:
         table = node.fields("effects", optional=["response"])
-        lognormal = "response" in table and table["response"].choice("linear", "lognormal") != "linear"
+        lognormal = (
+            "response" in table and table["response"].choice("linear", "lognormal") != "linear"
+        )
         modifiers = []
         for sample, effect in table["effects"].entries().items():
             if sample not in self.samples:
@@ -127,8 +135,9 @@ class _Reader:
                 parts = [(item, np.array([region])) for region, item in enumerate(items)]
             for part, regions in parts:
                 up, down = self._variations(part, lognormal)
-                kind = ("code4" if part.is_table else "power") if lognormal else "linear"
-                modifiers.append(Modifier(name, self.samples.index(sample), regions, kind, up, down))  # type: ignore[arg-type]
+                kind: Kind = ("code4" if part.is_table else "power") if lognormal else "linear"
+                row = self.samples.index(sample)
+                modifiers.append(Modifier(name, row, regions, kind, up, down))
         self.add(unit_gaussian(name), modifiers, node)
 
     def _variations(self, node: Node, lognormal: bool) -> tuple[Array, Array]:
@@ -173,7 +182,9 @@ def _correlations(node: Node, systematics: list[str]) -> dict[tuple[str, str], f
         if first == second or (first, second) in found:
             raise item.error(f"must relate two different systematics, once: {first!r}, {second!r}")
         if not abs(value.number()) < 1:
-            raise value.refuse("between -1 and 1 (write fully correlated effects as one systematic)")
+            raise value.refuse(
+                "between -1 and 1 (write fully correlated effects as one systematic)"
+            )
         i, j = systematics.index(first), systematics.index(second)
         found[first, second] = matrix[i, j] = matrix[j, i] = value.number()
     if found and np.linalg.eigvalsh(matrix)[0] < 1e-12:

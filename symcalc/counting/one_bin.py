@@ -6,7 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from symcalc.arrays import Array, Index
-from symcalc.counting.structure import Modifier, Parameter, Structure, signal_strength, unit_gaussian
+from symcalc.counting.structure import (
+    Modifier,
+    Parameter,
+    Structure,
+    signal_strength,
+    unit_gaussian,
+)
 
 CONSTRAINTS = ("gaussian", "poisson", "lognormal")
 _WORDS = {"gaussian": "Gaussian", "poisson": "Poisson, tau = b/sigma²", "lognormal": "log-normal"}

@@ -38,7 +38,13 @@ class Options:
         values, percent = {}, []
         for name, value in given.items():
             node = argument(name, value)
-            items = [] if value is None else [i.value for i in node.items()] if node.is_list else [value]
+            items = (
+                []
+                if value is None
+                else [i.value for i in node.items()]
+                if node.is_list
+                else [value]
+            )
             if quantities := [quantity(name, item) for item in items]:
                 values[name] = [np.array([number]) for number, _ in quantities]
                 percent += [np.array([flag]) for _, flag in quantities if name == "sigma"]

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Sequence
+from typing import Any
 
 import jsonpatch
 import jsonpointer
@@ -58,7 +59,7 @@ def apply(
             if signal is not None and signal not in choices:
                 raise unknown("signal", signal, choices, node.source)
             node = choices[next(iter(choices)) if signal is None else signal]
-        operations = [step.value for step in node.items() if step.entries() is not None]
+        operations: Any = [step.value for step in node.items() if step.entries() is not None]
         try:
             value = jsonpatch.apply_patch(value, operations)
         except (

@@ -40,7 +40,7 @@ def expected(structure: Structure, asimov: str) -> Profile:
     problem = pose(likelihood, likelihood.expected(x, np.arange(len(x))), 0.0)
     null = best(problem, x) if asimov == "postfit" else best(problem)
     faint = (np.abs(structure.signal) <= _FAINT * problem.data.counts).all(axis=1)
-    if (rows := faint.nonzero()[0]).size:
+    if (rows := np.flatnonzero(faint)).size:
         null.value[rows] = _without_rounding(problem.take(rows), x[rows], null.x[rows]).value
     return _profile(problem, null, np.sqrt(2 * np.maximum(null.value, 0)))
 
@@ -74,7 +74,9 @@ def _profile(problem: Problem, null: Fit, z: Array) -> Profile:
 
 
 def at_bound(problem: Problem, found: Fit) -> Mask:
-    there = ((found.x <= problem.lower) | (found.x >= problem.upper)) & (problem.lower < problem.upper)
+    there = ((found.x <= problem.lower) | (found.x >= problem.upper)) & (
+        problem.lower < problem.upper
+    )
     return there[:, problem.likelihood.layout.places]
 
 

@@ -123,7 +123,8 @@ class Rates:
         ):
             if even is not None:
                 result[:, slots] += (pick(even, points) @ scale[..., None])[..., 0]
-        return result * interpolation.SHARPEST
+        result *= interpolation.SHARPEST
+        return result
 
     @property
     def has_kinks(self) -> bool:

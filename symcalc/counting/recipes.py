@@ -89,7 +89,7 @@ class FromModelFile:
                 )
             return np.atleast_1d(vectorised([formula], names)(*(values[x] for x in names))[0])
 
-        structure = model_file.read(self.root, evaluate, self.free)
+        structure = model_file.read(self.root, evaluate, self.free).check(self.root.source)
         for name in self.values:
             if name not in used:
                 raise unknown("symbol", name, sorted(used), "set")

@@ -181,7 +181,7 @@ class Cut:
     effective_events: float
     selection: str
     model: str
-    #: For a plot: some thresholds, with Z and the effective number of background events at each.
+    #: The first five numbers as arrays, at up to 2,000 thresholds.
     curve: Any = field(metadata=LIBRARY_ONLY, repr=False, compare=False)
     min_events: float
     warnings: tuple[Notice, ...] = ()

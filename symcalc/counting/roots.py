@@ -15,7 +15,7 @@ def positive_roots(
 ) -> Array:
     """Where each rising ``function(x, rows)`` is zero; NaN if nowhere between the two limits."""
 
-    def in_logs(log_x: Array, rows: Array) -> Array:
+    def in_logs(log_x: Array, rows: Array | Index) -> Array:
         values = function(np.exp(log_x).ravel(), rows.ravel().astype(np.intp))
         return np.clip(values, -_CAP, _CAP).reshape(log_x.shape)
 

@@ -18,7 +18,12 @@ from symcalc.counting.results import LazyRows, Scan, at_point
 from symcalc.errors import InputError
 
 
-def scan(build: Callable[[Mapping[str, Axis]], Case], vary: Mapping[str, object], asimov: str | None, method: str) -> Scan:
+def scan(
+    build: Callable[[Mapping[str, Axis]], Case],
+    vary: Mapping[str, object],
+    asimov: str | None,
+    method: str,
+) -> Scan:
     if not 1 <= len(vary) <= 2:
         raise InputError(f"vary one or two quantities, got {len(vary)}")
     axes = {name: axis(name, given) for name, given in vary.items()}

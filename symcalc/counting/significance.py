@@ -53,7 +53,9 @@ def significance(
     case: Case, method: str, asimov: str, toys: Toys | None, breakdown: bool
 ) -> Significance:
     if not case.has_signal and not case.has_data:
-        raise InputError(f"{case.place(0)}give the expected signal s, the observed count n, or both")
+        raise InputError(
+            f"{case.place(0)}give the expected signal s, the observed count n, or both"
+        )
     first = expected(case, method, asimov, toys) if case.has_signal else None
     second = observed(case, method, toys) if case.has_data else None
     parts = [part for part in (first, second) if part]
@@ -74,9 +76,7 @@ def significance(
     return case.finished(result)  # type: ignore[no-any-return]
 
 
-def _test(
-    case: Case, method: str, asimov: str | None, toys: Toys | None
-) -> dict[str, Any]:
+def _test(case: Case, method: str, asimov: str | None, toys: Toys | None) -> dict[str, Any]:
     """The fields of an expected result, or with no ``asimov`` those of an observed one."""
     found = profile(case.source, asimov)
     z, numbers = found.z, {}
@@ -164,7 +164,9 @@ def _toy_notices(case: Case, z: Array, bound: Any, failed: Array, toys: Toys) ->
 
 def failed_toys(case: Case, failed: Array) -> list[Notice]:
     return case.flag(
-        "failed_toys", failed > 0, lambda i: f"The fits of {failed[i]:.0f} toys failed and are left out."
+        "failed_toys",
+        failed > 0,
+        lambda i: f"The fits of {failed[i]:.0f} toys failed and are left out.",
     )
 
 

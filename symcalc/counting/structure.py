@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from symcalc.counting.likelihood import Likelihood
 
 Values: TypeAlias = float | Array  # one number, or one a point
+Kind: TypeAlias = Literal["scale", "linear", "power", "code4", "shift"]
 
 MAX_REGIONS = 100_000
 MAX_SAMPLES = 1_000
@@ -59,7 +60,7 @@ class Modifier:
     parameter: str
     sample: int
     regions: Index
-    kind: Literal["scale", "linear", "power", "code4", "shift"] = "scale"
+    kind: Kind = "scale"
     up: Array = field(default_factory=lambda: np.ones((1, 1)))
     down: Array = field(default_factory=lambda: -np.ones((1, 1)))
 
@@ -126,7 +127,11 @@ class Structure:
 
     def sentence(self, *, numbers: bool = True) -> str:
         """The model in words."""
-        free = [p.name for p in self.parameters[1:] if p.constraint == "free" and np.any(p.lower < p.upper)]
+        free = [
+            p.name
+            for p in self.parameters[1:]
+            if p.constraint == "free" and np.any(p.lower < p.upper)
+        ]
         parts = [_count(len(self.regions), "region"), _count(len(self.samples), "sample")]
         parts += [_count(len(self.systematics), "constrained systematic")]
         return f"{', '.join(parts)}; free factors: {listing(free) or 'none'}."

@@ -1,6 +1,6 @@
 """Many counting experiments at once: the rows of a table, or the signals of a patch set."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from symcalc.arrays import Array, Index
 from symcalc.counting.model import CountingModel, patch_list
 from symcalc.counting.recipes import Reading, from_document
-from symcalc.counting.results import LazyRows, at_point
+from symcalc.counting.results import LazyRows, Scan, at_point
 from symcalc.errors import InputError, NoAnswerError
 from symcalc.files.paths import PathLike
 from symcalc.results import LIBRARY_ONLY, Notice
@@ -26,14 +26,37 @@ class Rows:
     groups: list[tuple[Index, Any]] = field(metadata=LIBRARY_ONLY, repr=False)
     warnings: tuple[Notice, ...] = ()
 
+    @classmethod
+    def of(cls, result: Any) -> "Rows":
+        """One result as a single row."""
+        return cls([result], [(np.array([0]), result)], result.warnings)
+
     def column(self, key: str) -> Array:
         """A number of every row, such as "observed.z". It is NaN where a row has none."""
         values = np.full(len(self.rows), np.nan)
         for rows, result in self.groups:
             for name in key.split("."):
-                result = result.get(name) if isinstance(result, dict) else result and getattr(result, name)
+                result = (
+                    result.get(name)
+                    if isinstance(result, dict)
+                    else result and getattr(result, name)
+                )
             values[rows] = np.nan if result is None else result
         return values
+
+    def joined(self, inputs: Mapping[str, Any]) -> tuple[dict[str, Any], Scan]:
+        """Rows of scans as one scan, and the input's columns with a cell for each of its points."""
+        scans = list(self.rows)
+        which = np.arange(len(scans)).repeat(len(scans[0].rows))
+        columns = {k: np.concatenate([scan.columns[k] for scan in scans]) for k in scans[0].columns}
+        label = (
+            {"signal": np.array([scan.signal for scan in scans])[which]}
+            if scans[0].signal
+            else {"row": which}
+        )
+        rows = LazyRows(len(which), partial(at_point, label | columns))
+        whole = replace(scans[0], rows=rows, columns=columns, signal=None, warnings=self.warnings)
+        return {name: [column[i] for i in which] for name, column in inputs.items()}, whole
 
 
 class CountingTable:
@@ -78,7 +101,10 @@ class CountingTable:
             raise InputError(f"give one patch set, got {len(sets)}")
         signals = patches.signals(sets[0])
         groups = [
-            (np.array([row]), partial(_patched, root, [own if n.is_table else n for n in nodes], measurement))
+            (
+                np.array([row]),
+                partial(_patched, root, [own if n.is_table else n for n in nodes], measurement),
+            )
             for row, own in enumerate(signals.values())
         ]
         names = list(signals)
@@ -116,8 +142,12 @@ class CountingTable:
             options["jobs"], options["scheduler"] = running
         groups = self._groups
         if method == "scan" and not self._signals:
-            groups = [(rows[i : i + 1], partial(_row, make, i)) for rows, make in groups for i in range(len(rows))]
-        names = self._signals or [None] * len(groups)
+            groups = [
+                (rows[i : i + 1], partial(_row, make, i))
+                for rows, make in groups
+                for i in range(len(rows))
+            ]
+        names: Sequence[str | None] = self._signals or [None] * len(groups)
         tasks = [(make, name) for (_, make), name in zip(groups, names, strict=True)]
         runner = Runner(*running) if self._signals else Runner()
         results = list(runner.map(partial(_answer, method, options), tasks, len(tasks), "models"))

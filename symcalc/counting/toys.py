@@ -42,14 +42,16 @@ class Tally:
     @property
     def total(self) -> float:
         if self.failed > _MOST_FAILED * (total := float(self.counts.sum())):
-            raise NoAnswerError(f"the fits of {self.failed} of {total + self.failed:.0f} toys failed")
+            raise NoAnswerError(
+                f"the fits of {self.failed} of {total + self.failed:.0f} toys failed"
+            )
         return total
 
     def share_from(self, threshold: float) -> float:
         return float(self.counts[self.values >= threshold - _TIE].sum()) / self.total
 
     def quantile(self, level: float) -> float:
-        position = np.searchsorted(np.cumsum(self.counts), level * self.total)
+        position = int(np.searchsorted(np.cumsum(self.counts), level * self.total))
         return float(self.values[min(position, len(self.values) - 1)])
 
 
@@ -93,7 +95,9 @@ def chunk_size(likelihood: Likelihood) -> int:
     return int(np.clip(2_000_000 // likelihood.layout.cells, 20, 50_000))
 
 
-def draw(likelihood: Likelihood, x: Array, rng: np.random.Generator, size: int) -> tuple[Data, Array]:
+def draw(
+    likelihood: Likelihood, x: Array, rng: np.random.Generator, size: int
+) -> tuple[Data, Array]:
     """The different data sets among some toys, and how often each occurred."""
     data = likelihood.draw(x, rng, size)
     table = np.hstack([data.counts, data.centres])

@@ -106,7 +106,9 @@ def read(root: Node, measurement: str | None) -> Structure:
     return structure.check(root.source)
 
 
-def _by_name(node: Node, *required: str, optional: tuple[str, ...] = ()) -> dict[str, dict[str, Node]]:
+def _by_name(
+    node: Node, *required: str, optional: tuple[str, ...] = ()
+) -> dict[str, dict[str, Node]]:
     found = {}
     for item in node.items():
         fields = item.fields("name", *required, optional=optional)
@@ -153,7 +155,9 @@ def _relative_errors(uses: list[_Use], yields: Array) -> Array:
     for use in uses:
         variance[use.regions] += _numbers(use.data, len(use.regions), non_negative=True) ** 2
     total = yields[sorted({use.sample for use in uses})][:, bins].sum(axis=0)
-    return np.divide(np.sqrt(variance[bins]), total, out=np.zeros(len(bins)), where=total > 0)
+    errors = np.zeros(len(bins))
+    np.divide(np.sqrt(variance[bins]), total, out=errors, where=total > 0)
+    return errors
 
 
 def _check_shared(name: str, uses: list[_Use]) -> None:

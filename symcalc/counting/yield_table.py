@@ -11,6 +11,7 @@ from symcalc.counting.options import LARGEST
 from symcalc.counting.structure import (
     MAX_REGIONS,
     MAX_SAMPLES,
+    Kind,
     Modifier,
     Parameter,
     Structure,
@@ -46,7 +47,8 @@ def read(path: PathLike, free: Sequence[str]) -> tuple[Structure, tuple[Notice, 
     if not 0 < len(columns) <= MAX_REGIONS or len(table) > MAX_SAMPLES:
         raise InputError(
             f"{table.source}: a yield table has a column of 1 to {MAX_SAMPLES} samples' names, and "
-            f"1 to {MAX_REGIONS:,} columns of regions; got {len(table)} rows, {len(columns)} regions"
+            f"1 to {MAX_REGIONS:,} columns of regions; "
+            f"got {len(table)} rows, {len(columns)} regions"
         )
     names = list(table.text(label))
     _check_distinct(names, [table.place(row) for row in range(len(names))], "sample")
@@ -74,9 +76,9 @@ def read(path: PathLike, free: Sequence[str]) -> tuple[Structure, tuple[Notice, 
             if (cell := cells[name][row]).error:
                 theta = f"{names[row]}[{name}]"
                 effect = np.array([[cell.error / (cell.value or 1)]])
-                kind = "linear" if cell.value else "shift"  # 0 ± 0.4 can only rise
+                kind: Kind = "linear" if cell.value else "shift"  # 0 ± 0.4 can only rise
                 parameters.append(unit_gaussian(theta, -np.inf if cell.value else 0.0))
-                modifiers.append(Modifier(theta, sample, np.array([region]), kind, effect, -effect))  # type: ignore[arg-type]
+                modifiers.append(Modifier(theta, sample, np.array([region]), kind, effect, -effect))
     values = np.array([[cells[name][row].value for name in regions] for row in range(len(names))])
     observed = values[rows["data"]] if rows["data"] else None
     if observed is not None and observed.min() < 0:
@@ -159,7 +161,9 @@ def _check_sum(total: _Cell, candidates: list[list[_Cell]], place: str) -> list[
         if abs(sum(cell.value for cell in parts) - total.value) <= slack:
             return parts
     summed = sum(cell.value for cell in candidates[0])
-    raise InputError(f"{place}: the total is {total.value:.10g}, but its parts add up to {summed:.10g}")
+    raise InputError(
+        f"{place}: the total is {total.value:.10g}, but its parts add up to {summed:.10g}"
+    )
 
 
 def _check_totals(

@@ -16,6 +16,10 @@ CATALOGUE = {
         edges=[],
         defaults={},
         along=[],
+        primitives={
+            "deviance(n, rate, excess)": "n*log(n/rate) - n + rate",
+            "log_factorial_rest(x)": "-x*log(x) + x + loggamma(x + 1)",
+        },
     ),
     "log_effective": Entry(
         name="log_effective",
@@ -44,6 +48,11 @@ CATALOGUE = {
         ],
         defaults={"a": 1, "b": 0},
         along=[],
+        primitives={
+            "deviance(n, rate, excess)": "n*log(n/rate) - n + rate",
+            "stirling_error(x)": "x - (x + 1/2)*log(x) + loggamma(x + 1) - log(2*pi)/2",
+            "log_factorial_rest(x)": "-x*log(x) + x + loggamma(x + 1)",
+        },
     ),
     "log_mean": Entry(
         name="log_mean",
@@ -70,6 +79,11 @@ CATALOGUE = {
         ],
         defaults={},
         along=[],
+        primitives={
+            "deviance(n, rate, excess)": "n*log(n/rate) - n + rate",
+            "stirling_error(x)": "x - (x + 1/2)*log(x) + loggamma(x + 1) - log(2*pi)/2",
+            "log_factorial_rest(x)": "-x*log(x) + x + loggamma(x + 1)",
+        },
     ),
     "log_barlow_beeston": Entry(
         name="log_barlow_beeston",
@@ -94,6 +108,10 @@ CATALOGUE = {
         ],
         defaults={},
         along=[],
+        primitives={
+            "deviance(n, rate, excess)": "n*log(n/rate) - n + rate",
+            "log_factorial_rest(x)": "-x*log(x) + x + loggamma(x + 1)",
+        },
     ),
     "chi2_modified": Entry(
         name="chi2_modified",
@@ -113,6 +131,7 @@ CATALOGUE = {
         edges=[("k == sumw", "k - sumw")],
         defaults={"syst_variance": 0},
         along=[],
+        primitives={},
     ),
     "z_asimov": Entry(
         name="z_asimov",
@@ -127,6 +146,7 @@ CATALOGUE = {
         edges=[],
         defaults={},
         along=[],
+        primitives={"deviance(n, rate, excess)": "n*log(n/rate) - n + rate"},
     ),
     "z_observed": Entry(
         name="z_observed",
@@ -144,6 +164,7 @@ CATALOGUE = {
         edges=[],
         defaults={},
         along=[],
+        primitives={"deviance(n, rate, excess)": "n*log(n/rate) - n + rate"},
     ),
     "z_asimov_onoff": Entry(
         name="z_asimov_onoff",
@@ -162,6 +183,7 @@ CATALOGUE = {
         edges=[("tau == inf", "sqrt(2)*sqrt(deviance(b + s, b, s))")],
         defaults={},
         along=[],
+        primitives={"deviance(n, rate, excess)": "n*log(n/rate) - n + rate"},
     ),
     "z_observed_onoff": Entry(
         name="z_observed_onoff",
@@ -180,6 +202,10 @@ CATALOGUE = {
         edges=[("tau == inf", "sqrt(2)*sqrt(deviance(n, 0, n))*sign(n)")],
         defaults={},
         along=[],
+        primitives={
+            "deviance(n, rate, excess)": "n*log(n/rate) - n + rate",
+            "product_difference(a, b, c)": "a*b - c",
+        },
     ),
     "b_profiled_onoff": Entry(
         name="b_profiled_onoff",
@@ -198,6 +224,7 @@ CATALOGUE = {
         edges=[],
         defaults={},
         along=[],
+        primitives={},
     ),
     "z_asimov_gaussian": Entry(
         name="z_asimov_gaussian",
@@ -216,6 +243,10 @@ CATALOGUE = {
         edges=[("sigma == 0", "sqrt(2)*sqrt(deviance(b + s, b, s))")],
         defaults={},
         along=[],
+        primitives={
+            "deviance(n, rate, excess)": "n*log(n/rate) - n + rate",
+            "positive_root(p, q)": "p/2 + sqrt(p**2 + 4*q)/2",
+        },
     ),
     "z_observed_gaussian": Entry(
         name="z_observed_gaussian",
@@ -237,6 +268,10 @@ CATALOGUE = {
         edges=[("sigma == 0", "(sqrt(2)*sqrt(deviance(n, b, -b + n)))*sign(-b + n)")],
         defaults={},
         along=[],
+        primitives={
+            "deviance(n, rate, excess)": "n*log(n/rate) - n + rate",
+            "positive_root(p, q)": "p/2 + sqrt(p**2 + 4*q)/2",
+        },
     ),
     "b_profiled_gaussian": Entry(
         name="b_profiled_gaussian",
@@ -255,6 +290,10 @@ CATALOGUE = {
         edges=[],
         defaults={},
         along=[],
+        primitives={
+            "positive_root(p, q)": "p/2 + sqrt(p**2 + 4*q)/2",
+            "product_difference(a, b, c)": "a*b - c",
+        },
     ),
     "z_asimov_two_controls": Entry(
         name="z_asimov_two_controls",
@@ -299,6 +338,10 @@ CATALOGUE = {
         ],
         defaults={},
         along=[],
+        primitives={
+            "deviance(n, rate, excess)": "n*log(n/rate) - n + rate",
+            "positive_root(p, q)": "p/2 + sqrt(p**2 + 4*q)/2",
+        },
     ),
     "z_observed_two_controls": Entry(
         name="z_observed_two_controls",
@@ -339,6 +382,10 @@ CATALOGUE = {
         ],
         defaults={},
         along=[],
+        primitives={
+            "deviance(n, rate, excess)": "n*log(n/rate) - n + rate",
+            "positive_root(p, q)": "p/2 + sqrt(p**2 + 4*q)/2",
+        },
     ),
     "b_profiled_two_controls": Entry(
         name="b_profiled_two_controls",
@@ -368,6 +415,7 @@ CATALOGUE = {
         ],
         defaults={},
         along=[],
+        primitives={"positive_root(p, q)": "p/2 + sqrt(p**2 + 4*q)/2"},
     ),
     "z_asimov_shared_control": Entry(
         name="z_asimov_shared_control",
@@ -386,6 +434,7 @@ CATALOGUE = {
         edges=[],
         defaults={},
         along=["s", "tau"],
+        primitives={"deviance(n, rate, excess)": "n*log(n/rate) - n + rate"},
     ),
     "bias_acceptance": Entry(
         name="bias_acceptance",
@@ -404,6 +453,7 @@ CATALOGUE = {
         edges=[],
         defaults={},
         along=[],
+        primitives={"atan_rest(a, b)": "-3*a/b + (3*a/b + 1)*atan(sqrt(b/a))/sqrt(b/a)"},
     ),
     "bias_lifetime_flat": Entry(
         name="bias_lifetime_flat",
@@ -423,6 +473,7 @@ CATALOGUE = {
         edges=[("f_sig == 1", "0")],
         defaults={},
         along=[],
+        primitives={"langevin(x)": "coth(x) - 1/x"},
     ),
     "sweight_w2_background": Entry(
         name="sweight_w2_background",
@@ -441,6 +492,7 @@ CATALOGUE = {
         edges=[],
         defaults={},
         along=[],
+        primitives={},
     ),
     "z_exact": Entry(
         name="z_exact",
@@ -458,6 +510,10 @@ CATALOGUE = {
         edges=[],
         defaults={},
         along=[],
+        primitives={
+            "log_normal_quantile(log_p)": "sqrt(2)*erfcinv(2*exp(log_p))",
+            "poisson_log_odds(n, mean)": "log(lowergamma(n, mean)/uppergamma(n, mean))",
+        },
     ),
     "z_binomial": Entry(
         name="z_binomial",
@@ -476,6 +532,10 @@ CATALOGUE = {
         edges=[("(n > 0) & (tau == inf)", "oo")],
         defaults={},
         along=[],
+        primitives={
+            "log_normal_quantile(log_p)": "sqrt(2)*erfcinv(2*exp(log_p))",
+            "binomial_log_odds(n, m, tau)": "log(betainc(n, m + 1, 0, 1/(tau + 1))/betainc(m + 1, n, 0, tau/(tau + 1)))",
+        },
     ),
     "p_from_z": Entry(
         name="p_from_z",
@@ -490,6 +550,7 @@ CATALOGUE = {
         edges=[],
         defaults={},
         along=[],
+        primitives={"normal_tail(z)": "erfc(sqrt(2)*z/2)/2"},
     ),
     "log_p_from_z": Entry(
         name="log_p_from_z",
@@ -504,6 +565,7 @@ CATALOGUE = {
         edges=[],
         defaults={},
         along=[],
+        primitives={"log_normal_tail(z)": "log(erfc(sqrt(2)*z/2)/2)"},
     ),
     "z_from_p": Entry(
         name="z_from_p",
@@ -518,6 +580,7 @@ CATALOGUE = {
         edges=[],
         defaults={},
         along=[],
+        primitives={"normal_quantile(p)": "sqrt(2)*erfcinv(2*p)"},
     ),
     "z_from_log_p": Entry(
         name="z_from_log_p",
@@ -532,5 +595,6 @@ CATALOGUE = {
         edges=[],
         defaults={},
         along=[],
+        primitives={"log_normal_quantile(log_p)": "sqrt(2)*erfcinv(2*exp(log_p))"},
     ),
 }

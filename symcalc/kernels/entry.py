@@ -19,3 +19,5 @@ class Entry:
     edges: list[tuple[str, str]] = field(default_factory=list)
     defaults: dict[str, float] = field(default_factory=dict)
     along: list[str] = field(default_factory=list)
+    #: Each primitive that it uses, as a call, with its definition.
+    primitives: dict[str, str] = field(default_factory=dict)

@@ -20,7 +20,7 @@ DIGAMMA_SERIES = tuple(c * n for c, n in zip(STIRLING_SERIES, range(13, 0, -2), 
 TRIGAMMA_SERIES = tuple(c * n for c, n in zip(DIGAMMA_SERIES, range(14, 0, -2), strict=True))
 
 
-def deviance(n: Array, rate: Array, excess: Array) -> Array:
+def deviance(n: Array, rate: Array | float, excess: Array) -> Array:
     """rate − n + n·ln(n/rate), given excess = n − rate without cancellation."""
     direct = excess / rate
     np.log1p(direct, out=direct)

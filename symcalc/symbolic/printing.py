@@ -1,11 +1,14 @@
-"""Prints expressions as the body of a Python function, with lambdify's printer and cse."""
+"""Prints expressions: as the body of a Python function, and as text that SymPy reads back."""
 
+import builtins
+import keyword
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import sympy as sp
 from sympy.printing.numpy import NumPyPrinter
 from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
 from sympy.simplify.cse_main import reps_toposort
 
 from symcalc.symbolic.primitives import Primitive, total
@@ -55,3 +58,15 @@ class Printer(NumPyPrinter):  # type: ignore[misc]
         assignments = reps_toposort([*zip(steps, reduced, strict=False), *common])
         lines = [f"{name} = {self._print(value)}" for name, value in assignments]
         return lines, [self._print(value) for value in reduced[len(steps) :]]
+
+
+class _Readable(StrPrinter):  # type: ignore[misc]
+    def _print_Symbol(self, symbol: sp.Symbol) -> str:
+        name = symbol.name
+        taken = name in sp.__all__ or hasattr(builtins, name) or keyword.iskeyword(name)
+        return f"Symbol({name!r})" if taken or not name.isidentifier() else str(name)
+
+
+def readable(expression: sp.Basic) -> str:
+    """Text for ``sympify``, in which a user's N or gamma stays a symbol."""
+    return str(_Readable().doprint(expression))

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from symcalc.symbolic.elimination import Root, chains, resolved
 from symcalc.symbolic.primitives import deviance
 
 Values = Mapping[sp.Symbol, sp.Expr]
+
+_DIGITS, _ZERO = 80, 1e-30
 
 
 @dataclass(frozen=True)
@@ -30,25 +33,37 @@ class Likelihood:
         """The derivatives of ln L, which vanish at its maximum."""
         return [self.log.diff(unknown) for unknown in unknowns]
 
-    def stationary(self, unknowns: Sequence[sp.Symbol]) -> list[dict[sp.Symbol, sp.Expr]]:
-        """Every solution of the equations that SymPy can write down."""
-        if not unknowns:
-            return [{}]
-        numerators = [sp.together(slope).as_numer_denom()[0] for slope in self.equations(unknowns)]
-        roots = sp.solve(numerators, list(unknowns), dict=True, check=False, simplify=False)
-        return [root for root in roots if all(unknown in root for unknown in unknowns)]
+    def solution(self, unknowns: Sequence[sp.Symbol], point: Values) -> list[Root] | None:
+        """The physical root: at a typical ``point``, the best one whose rates are all positive."""
+        slopes = self.equations(unknowns)
+        equations = [sp.together(slope).as_numer_denom()[0] for slope in slopes]
+        if not all(equation.is_polynomial(*unknowns) for equation in equations):
+            return None
+        rates = [rate for _, rate in self.counts]
+        scaled = {x: 2 * x for x in unknowns}
+        if (
+            unknowns
+            and self.chi2 == 0
+            and all((r.xreplace(scaled) - 2 * r).expand() == 0 for r in rates)
+        ):
+            # Where the unknowns scale all rates, the fit keeps the total, which is linear in them.
+            equations[0] = sp.Add(*(n - rate for n, rate in self.counts)).as_numer_denom()[0]
+        physical = []
+        for chain in chains(equations, unknowns):
+            values = {name: sp.N(value, _DIGITS) for name, value in point.items()}
+            for root in chain:
+                values[root.unknown] = sp.N(root.value.xreplace(values), _DIGITS, chop=_ZERO)
+            if all(sp.N(rate.xreplace(values), chop=_ZERO).is_positive for rate in rates) and all(
+                sp.N(slope.xreplace(values), chop=_ZERO) == 0 for slope in slopes
+            ):
+                physical.append((self.log.xreplace(values), chain))
+        return max(physical, key=lambda pair: pair[0])[1] if physical else None
 
     def maximum(self, unknowns: Sequence[sp.Symbol], point: Values) -> dict[sp.Symbol, sp.Expr]:
-        """The physical root: at a typical ``point``, the best one whose rates are all positive."""
-        physical = []
-        for root in self.stationary(unknowns):
-            there = self.at(root).at(point)
-            rates = [sp.N(rate, 40, chop=1e-30) for _, rate in there.counts]
-            if all(rate.is_positive for rate in rates):
-                physical.append((sp.re(sp.N(there.log, 40)), root))
-        if not physical:
-            raise ValueError("no stationary point has positive rates")
-        return max(physical, key=lambda pair: pair[0])[1]
+        """The unknowns at the maximum, in closed form."""
+        if (chain := self.solution(unknowns, point)) is None:
+            raise ValueError("no stationary point in radicals has positive rates")
+        return resolved(chain)
 
     def deviances(self) -> list[sp.Expr]:
         """Each Poisson term's half-deviance, with its excess in factored form."""

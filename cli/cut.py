@@ -1,0 +1,74 @@
+"""``zcalc cut``."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+from rich.console import RenderableType
+from typer import Argument, Option
+
+from .options import Json, Output, Plot, Where
+from .output import answer, facts, figures, show
+
+if TYPE_CHECKING:
+    from symcalc.counting.results import Cut
+
+
+def command(
+    signal: Annotated[str, Argument(metavar="SIGNAL", help="The file of signal events.")],
+    background: Annotated[str, Argument(metavar="BACKGROUND", help="That of background events.")],
+    *,
+    variable: Annotated[str, Option(metavar="COL", help="The column to cut on.")],
+    weights: Annotated[str | None, Option(metavar="COL", help="The column of weights.")] = None,
+    sigma: Annotated[
+        str | None,
+        Option(metavar="X", help="Uncertainty of the selected background, as 10% or in events."),
+    ] = None,
+    below: Annotated[bool, Option("--below", help="Keep events at or below the cut.")] = False,
+    min_events: Annotated[
+        float, Option(metavar="N", help="Least effective background count, (Σw)²/Σw².")
+    ] = 10,
+    where: Where = None,
+    output: Output = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """The best threshold on one variable of weighted events.
+
+    \b
+    Example:
+      zcalc cut signal.csv background.csv --variable score --weights w
+    """
+    from symcalc.counting.cut import best_cut
+
+    result = best_cut(
+        signal,
+        background,
+        variable,
+        weights=weights,
+        sigma=sigma,
+        below=below,
+        min_events=min_events,
+        where=where,
+    )
+    if output is not None:
+        from symcalc.files.write import write_table
+
+        write_table(output, result.curve)
+    if plot is not None:
+        from symcalc.plots.counting import plot_cut
+
+        plot_cut(result, plot)
+    show(result, _render, as_json=json)
+
+
+def _render(result: "Cut") -> Iterator[RenderableType]:
+    yield answer(f"{result.selection} gives Z = {figures(result.z)}")
+    effective = f"{figures(result.effective_events)} effective background events, (Σw)²/Σw²"
+    yield facts(
+        [
+            ("Selected", f"s = {figures(result.s)}, b = {figures(result.b)}"),
+            ("Simulation", f"{effective}; at least {result.min_events:g} are required."),
+            ("Model", result.model),
+            ("Method", "Expected asymptotic Z, at every value that an event has."),
+        ]
+    )

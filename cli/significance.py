@@ -1,0 +1,110 @@
+"""``zcalc significance``."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+from rich.console import RenderableType
+from typer import Option
+
+from .counting import MOST_ROWS, Asimov, Model, Toys, conventions, report
+from .options import Json, Output, Running
+from .output import answer, figures, measured, probability, table
+
+if TYPE_CHECKING:
+    from symcalc.counting.results import Expected, Significance
+
+_COLUMNS = {f"{x}_{part}": f"{part}.{x}" for part in ("expected", "observed") for x in "zp"}
+_TOY_COLUMNS = {f"z_error_{part}": f"{part}.z_error" for part in ("expected", "observed")}
+
+
+def command(
+    model: Model,
+    *,
+    method: Annotated[
+        str | None,
+        Option(metavar="NAME", help="asymptotic (the default), exact, binomial or toys."),
+    ] = None,
+    asimov: Asimov = None,
+    breakdown: Annotated[
+        bool, Option("--breakdown", help="Also give Z with each systematic removed.")
+    ] = False,
+    toys: Toys = None,
+    running: Running,
+    output: Output = None,
+    json: Json = False,
+) -> None:
+    """Expected and observed discovery significance.
+
+    \b
+    Examples:
+      zcalc significance --s 10 --b 5 --tau 8
+      zcalc significance --s 10 --b 5 --sigma 20%
+      zcalc significance --n 17 --m 40 --tau 8 --method binomial
+    """
+    loaded = model.load()
+    result = loaded.significance(
+        method=method, asimov=asimov, breakdown=breakdown, toys=toys, **vars(running)
+    )
+    with_toys = toys is not None or str(method).lower() == "toys"
+    report(loaded, result, _render, _COLUMNS | (_TOY_COLUMNS if with_toys else {}), output, json)
+
+
+def _render(result: "Significance") -> Iterator[RenderableType]:
+    both = {"Expected": result.expected, "Observed": result.observed}
+    parts = {name: part for name, part in both.items() if part}
+    yield table(["", "Z", "p"], ([name, answer(_z(x)), _p(x)] for name, x in parts.items()))
+
+    more = [("Convention", "p is one-sided, Φ(−Z). Z is negative for a deficit.")]
+    if seen := result.observed:
+        strength = "" if seen.mu is None else f", which is mu = {figures(seen.mu)}"
+        more.append(("Best fit", f"An excess of {figures(seen.excess)} events{strength}."))
+    if rules := result.estimates:
+        simple = f"s/√b = {figures(rules.s_over_sqrt_b)}, s/√(s + b + σ²) = {figures(rules.simple)}"
+        more.append(("For scale", simple))
+    yield conventions(result, *more)
+
+    if next(iter(parts.values())).nuisances:
+        yield from _fit(parts)
+    if result.breakdown:
+        rows = (
+            [name, *(figures(getattr(z, f"z_{part.lower()}")) for part in parts)]
+            for name, z in result.breakdown.items()
+        )
+        yield table(["Asymptotic Z without", *parts], rows)
+    elif result.breakdown is not None:
+        yield "The model has no constrained systematic to remove."
+
+
+def _z(part: "Expected") -> str:
+    if part.z_is_bound:
+        return f"{'>' if part.z > 0 else '<'} {part.z:.2f}"
+    return figures(part.z) if part.z_error is None else measured(part.z, part.z_error, 2)
+
+
+def _p(part: "Expected") -> str:
+    bound = f"{'<' if part.z > 0 else '>'} " if part.z_is_bound else ""
+    return bound + probability(part.p, part.log10_p)
+
+
+def _fit(parts: dict[str, "Expected"]) -> Iterator[RenderableType]:
+    """The fit with no signal. Of many parameters, the free ones and those that are pulled most."""
+    last = list(parts.values())[-1]
+    names = list(last.nuisances)
+    if len(names) > MOST_ROWS // 2:
+        names.sort(key=lambda name: -abs(last.pulls.get(name, math.inf)))
+    names, regions = names[: MOST_ROWS // 2], list(last.backgrounds)[:MOST_ROWS]
+
+    def value(part: "Expected", name: str) -> str:
+        pull = f" ({part.pulls[name]:+z.2f}σ)" if name in part.pulls else ""
+        return figures(round(part.nuisances[name], 12), 4) + pull
+
+    rows = [
+        [f"background in {r}", *(figures(x.backgrounds[r]) for x in parts.values())]
+        for r in regions
+    ]
+    labels = {name: name if name in last.pulls else f"factor on {name}" for name in names}
+    rows += [[labels[name], *(value(part, name) for part in parts.values())] for name in names]
+    yield table(["Fit with no signal", *parts], rows)
+    if rest := len(last.nuisances) + len(last.backgrounds) - len(rows):
+        yield f"--json gives {rest:,} more."
