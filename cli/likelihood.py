@@ -29,10 +29,8 @@ PAPER = "Argüelles, Schneider and Yuan, arXiv:1901.04645"
 
 @dataclass(frozen=True)
 class Prior:
-    prior_a: Annotated[
-        float, Option(metavar="A", help="Shape of the effective likelihood's gamma prior.")
-    ] = 1.0
-    prior_b: Annotated[float, Option(metavar="B", help="Its rate. 1 and 0 are flat.")] = 0.0
+    prior_a: Annotated[float, Option(metavar="A", help="Shape of L_Eff's gamma prior.")] = 1.0
+    prior_b: Annotated[float, Option(metavar="B", help="Its rate; A = 1 with B = 0 is flat.")] = 0.0
 
 
 def command(
@@ -62,6 +60,11 @@ def command(
     \b
     Example:
       zcalc likelihood --k 7 --sumw 3.2 --sumw2 0.8
+
+    \b
+    Or from the simulated events, or for a whole histogram:
+      --k 7 --events FILE --weights COL
+      --table FILE
     """
     _check_choice(
         k=k, sumw=sumw, sumw2=sumw2, events=events, weights=weights, where=where, table=bins
@@ -98,8 +101,10 @@ def _check_choice(**options: object) -> None:
 def _render(result: "Comparison") -> Iterator[RenderableType]:
     logs = vars(result.log_likelihood)
     yield answer(f"ln L = {figures(logs['effective'], 8)} with the effective likelihood")
+    codes = {notice.code for notice in result.warnings}
+    lack = "see the warning" if "no_convolution" in codes else "needs --events and --weights"
     rows = (
-        (name, text if logs[name] is not None else "needs the weights", figures(logs[name], 8))
+        (name, text if logs[name] is not None else lack, figures(logs[name], 8))
         for name, text in DESCRIPTIONS.items()
         if name in logs
     )

@@ -78,6 +78,7 @@ def of_table(
 ) -> tuple[Comparison, dict[str, Column]]:
     """The sum over a table's rows, and the table's own columns."""
     table = read_table(path, _COLUMNS)
+    table.refuse_total()
     columns = []
     for key, spellings in _COLUMNS.items():
         if (name := table.find(*spellings)) is None:

@@ -21,6 +21,7 @@ from symcalc.files.paths import PathLike
 from symcalc.files.text import open_text
 
 BLOCK_CHARACTERS = 2**20
+MAX_LINE_CHARACTERS = 2**20
 
 _SPACES, _WIDE_SPACES, _NOTHING = " ", "  ", "\n"
 _DELIMITERS = ("\t", ";", ",", "|", _SPACES, _WIDE_SPACES)
@@ -44,6 +45,7 @@ def grids(path: PathLike, expected: Collection[str]) -> Iterator[Grid]:
         head = list(islice(stream, HEAD_ROWS))
         while sum(map(_is_content, head)) < 20 and (more := list(islice(stream, len(head)))):
             head += more
+        _check_lengths(head, 1, source)
         layout = _Layout.of(head, expected, source)
         line, text = layout.header.end + 1, "".join(head[layout.header.end :])
         while True:
@@ -53,6 +55,14 @@ def grids(path: PathLike, expected: Collection[str]) -> Iterator[Grid]:
             line += count
             if not (text := stream.readline()):
                 return
+
+
+def _check_lengths(lines: Sequence[str], first: int, source: str) -> None:
+    if max(map(len, lines), default=0) > MAX_LINE_CHARACTERS:
+        line = first + lines.index(max(lines, key=len))
+        raise InputError(
+            f"{source}, line {line} is longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
+        )
 
 
 def _is_content(line: str) -> bool:
@@ -175,6 +185,7 @@ class _Layout:
             grid = _CleanGrid(self.source, self.header.names, (), span, notation=self.notation)
             grid.text = lines
             return grid, len(lines)
+        _check_lengths(lines, first, self.source)
         reader = _Lines((f"{line}\n" for line in lines), first, rest)
         numbers, cells = [], []
         for row in reader.rows(self.delimiter, self.source):
@@ -251,8 +262,8 @@ class _CleanGrid(Grid):
     def column(self, index: int) -> Column:
         return self._cells[index :: len(self.names)]
 
-    def last_label(self) -> str:
-        return self.text[-1].lstrip()
+    def last_row(self) -> Sequence[str]:
+        return [cell.strip() for cell in self.text[-1].split(self._delimiter)]
 
     def floats(self, indices: Sequence[int]) -> Sequence[Array] | None:
         if not self.notation.is_python or self._delimiter == _NOTHING:

@@ -45,9 +45,14 @@ def read_document(path: PathLike) -> Node:
 
 
 def _syntax_error(source: str, text: str, line: int, column: int, reason: str) -> InputError:
-    written = text.split("\n")[line - 1]
+    lines = text.split("\n")
+    written = lines[line - 1]
     if any(quote in written for quote in _CURLY_QUOTES):
         reason += "; quotes must be straight ones"
+    elif written.startswith(("//", "/*", "#"), column - 1):
+        reason = "a comment in TOML begins with #, and JSON has none"
+    elif re.search(r",\s*[\]}]\Z", "\n".join([*lines[: line - 1], written[:column]])):
+        reason = "a comma must not come before this closing bracket"
     shown = written[max(0, column - 40) : column + 40].strip()
     place = f"{source}, line {line}, column {column}"
     return InputError(f"{place}: {reason[0].lower()}{reason[1:]}" + f": {shown!r}" * bool(shown))

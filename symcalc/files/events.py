@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from symcalc.arrays import Array, Mask
-from symcalc.errors import InputError, unknown
+from symcalc.errors import unknown
 from symcalc.files.grids import Grid
 from symcalc.files.headers import find, normalised
 from symcalc.files.numerals import Column
@@ -85,12 +85,12 @@ def _blocks(
     needed = list(dict.fromkeys(actual.values())) or list(opened.names[:1])
     for grid in opened.grids(needed):
         table, values = Table(grid), _values(grid, needed if actual else [])
+        table.refuse_total()
         mask = np.ones(len(table), dtype=bool)
         if where is not None:
             _check(table, {actual[name]: values[actual[name]] for name in tested}, mask)
             mask &= test({name: values[actual[name]] for name in tested})
         _check(table, values, mask)
-        _check_last_row(grid)
         rows = slice(None) if mask.all() else mask
         yield {name: values[actual[name]][rows] for name in columns}, mask
 
@@ -117,9 +117,3 @@ def _check(table: Table, values: dict[str, Array], used: Mask) -> None:
     for name, column in values.items():
         if (bad := used & ~np.isfinite(column)).any():
             raise table.refuse(int(bad.argmax()), name)
-
-
-def _check_last_row(grid: Grid) -> None:
-    """A spreadsheet's row of sums must not pass for an event."""
-    if grid.lines and re.match(r"(?:grand )?(?:totals?|sum)\b", grid.last_label(), re.IGNORECASE):
-        raise InputError(f"{Table(grid).place(-1)} is a total, not an event; remove it")

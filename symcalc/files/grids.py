@@ -21,9 +21,9 @@ class Grid:
     def column(self, index: int) -> Column:
         return self.cells[index]
 
-    def last_label(self) -> str:
-        """How the last row begins, if it is text."""
-        return self.cells[0][-1] if isinstance(self.cells[0], list) else ""
+    def last_row(self) -> Sequence[str]:
+        """The last row's cells, which are empty in columns that have a type."""
+        return [column[-1] if isinstance(column, list) else "" for column in self.cells]
 
     def floats(self, indices: Sequence[int]) -> Sequence[Array] | None:
         """Some columns as numbers, where there is a quicker way than through their cells."""

@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from symcalc.errors import InputError, listing
@@ -106,6 +107,7 @@ class Header:
                 if rows
                 else f"{source} is empty"
             )
+        _check_titles(rows[: index + 1], expected, source)
         end, cells, _ = rows[index]
         body = [row for row in rows[index + 1 :] if not row.comment]
         if body and all(map(_UNIT_CELL.fullmatch, body[0].cells)):
@@ -115,6 +117,18 @@ class Header:
         names = tuple(cells[i] or ("" if i == places[0] else f"column {i + 1}") for i in places)
         check_distinct(names, source)
         return cls(names, places, end)
+
+
+def _check_titles(rows: Sequence[Row], expected: Collection[str], source: str) -> None:
+    """A narrower table above the header, the last of ``rows``, must not pass for titles."""
+    wanted = {normalised(word) for word in expected}
+    for above, row in pairwise(row for row in rows[:-1] if not row.comment):
+        named = [i for i, cell in enumerate(above.cells) if normalised(cell) in wanted]
+        if named and all(i < len(row.cells) and is_quantity(row.cells[i]) for i in named):
+            raise InputError(
+                f"{source} holds two tables, which begin on lines {above.line} and "
+                f"{rows[-1].line}; keep one"
+            )
 
 
 def check_distinct(names: Iterable[str], source: str) -> None:

@@ -63,7 +63,7 @@ class Numerals(list[str]):
 
 def is_quantity(cell: str) -> bool:
     """Whether a cell looks like a number, a percentage or ``value ± error``, in any notation."""
-    return _QUANTITY.fullmatch(cell.translate(_PLAIN_SIGNS)) is not None
+    return _QUANTITY.fullmatch(cell if cell.isascii() else cell.translate(_PLAIN_SIGNS)) is not None
 
 
 @dataclass

@@ -68,29 +68,48 @@ def check_output(path: PathLike, extensions: Collection[str]) -> str:
     file = Path(path)
     if (extension := file.suffix.lower()) not in extensions:
         raise InputError(f"{file}: the extension must be one of {listing(extensions)}")
-    if not file.parent.is_dir():
-        raise InputError(f"{file}: the folder {file.parent} does not exist")
+    check_target(file)
     return extension
+
+
+def check_target(path: PathLike) -> Path:
+    """The file that would be written, behind any links, if nothing speaks against it so far."""
+    file = Path(path)
+    try:
+        target = Path(os.path.realpath(file))
+        if not target.parent.is_dir():
+            raise InputError(f"{file}: the folder {file.parent} does not exist")
+        if target.exists():
+            if any(read.exists() and target.samefile(read) for read in _inputs.get() or ()):
+                raise InputError(f"{file} is an input; choose another name for the output")
+            if not target.is_file():
+                raise InputError(f"{file} is not a regular file")
+    except OSError as error:
+        raise _unwritable(file, error) from error
+    for needed in (target.parent, target):
+        if needed.exists() and not os.access(needed, os.W_OK):
+            raise InputError(f"{file}: cannot write it: {needed} is read-only")
+    return target
 
 
 @contextmanager
 def writing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path beside ``path``, and rename it to ``path`` if the block succeeds."""
-    file = Path(path)
-    target = Path(os.path.realpath(file))
+    file, target = Path(path), check_target(path)
     scratch = target.with_name(f".{os.urandom(6).hex()}.partial{file.suffix.lower()}")
     try:
-        if file.exists() and any(i.exists() and file.samefile(i) for i in _inputs.get() or ()):
-            raise InputError(f"{file} is an input; choose another name for the output")
-        if target.exists() and not target.is_file():
-            raise InputError(f"{file} is not a regular file")
-        try:
-            yield scratch
-            scratch.replace(target)
-        finally:
-            scratch.unlink(missing_ok=True)
+        yield scratch
+        if target.exists():
+            scratch.chmod(target.stat().st_mode)
+        scratch.replace(target)
     except OSError as error:
-        raise InputError(f"{file}: cannot write it: {error.strerror or error}") from error
+        raise _unwritable(file, error) from error
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _unwritable(file: Path, error: OSError) -> InputError:
+    return InputError(f"{file}: cannot write it: {error.strerror or error}")
 
 
 def write_text(path: PathLike, text: str) -> None:

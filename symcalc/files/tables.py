@@ -1,6 +1,7 @@
 """The one table reader: CSV and its relatives, workbooks, Parquet and ROOT trees."""
 
 import math
+import re
 from collections.abc import Collection, Iterator, Sequence
 from itertools import chain
 from numbers import Number
@@ -14,6 +15,8 @@ from symcalc.files import delimited, headers
 from symcalc.files.grids import Grid
 from symcalc.files.numerals import Column, Exact, Numerals, is_quantity
 from symcalc.files.paths import PathLike, split_address
+
+_TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|Σ)(?![\w-])", re.IGNORECASE)
 
 
 class Table:
@@ -92,6 +95,12 @@ class Table:
             except ValueError as error:
                 complaint = str(error)
         return InputError(f"{self.place(row, name)} {complaint}")
+
+    def refuse_total(self) -> None:
+        """Where rows are added up, a spreadsheet's last row of sums would count them twice."""
+        for name, label in zip(self.names, self._grid.last_row() if self else (), strict=False):
+            if _TOTAL.match(label) and self.text(name).count(label) == 1:
+                raise InputError(f"{self.place(-1)} is a total of the rows above it; remove it")
 
     def _cells(self, name: str) -> Column:
         if name not in self.names:

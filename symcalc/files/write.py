@@ -1,5 +1,6 @@
 """Tables out. The extension picks the format, floats keep every digit, and text stays text."""
 
+import io
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -104,12 +105,14 @@ def _workbook(file: Path, columns: Mapping[str, Column]) -> None:
         return made
 
     lists = [c.tolist() if isinstance(c, np.ndarray) else c for c in columns.values()]
+    archive = io.BytesIO()  # on a full disk openpyxl would leave a file of its own open
     try:
         sheet.append([cell(name) for name in columns])
         for row in track(zip(*lists, strict=True), len(lists[0]), "writing"):
             sheet.append([cell(value) for value in row])
     finally:
-        book.save(file)  # also removes openpyxl's own scratch file
+        book.save(archive)  # also removes openpyxl's own scratch file
+    file.write_bytes(archive.getbuffer())
 
 
 def _parquet(file: Path, columns: Mapping[str, Column]) -> None:

@@ -76,3 +76,8 @@ def test_the_library_takes_arrays():
         likelihoods(1, [1, -1], 1)
     with pytest.raises(InputError, match="one shape"):
         likelihoods([1, 2, 3], [1, 1], 1)
+
+
+def test_a_row_of_totals_is_not_added(zcalc, tmp_path):
+    (path := tmp_path / "t.csv").write_text("bin,k,sumw,sumw2\n1,7,3,1\n2,1,2,1\nTotal,8,5,2\n")
+    assert "line 4 is a total" in zcalc.error("likelihood", "--table", path)

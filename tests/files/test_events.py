@@ -6,11 +6,14 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 import uproot
+from hypothesis import given
+from hypothesis import strategies as st
 
 from symcalc import InputError
 from symcalc.files import columnar, delimited
 from symcalc.files.events import column_names, every_column, passing, read_events
 from symcalc.files.histograms import is_histogram, read_histogram
+from symcalc.files.write import write_table
 
 FRAME = pd.DataFrame(
     {"M": np.arange(700) / 8, "pt": np.arange(700) % 7, "good": np.arange(700) < 600}
@@ -60,6 +63,7 @@ def test_every_source_gives_the_same_events(tmp_path, monkeypatch, kind):
         ("x,y\n1,2\n,3\n", "line 3, column 'x' is empty"),
         ("xx,y\n1,2\n", r"unknown column 'x'; did you mean 'xx'\? \(known: xx, y\)"),
         ("run,x\n1,2\nTotal,2\n", "line 3 is a total"),
+        ("x,run\n2,é\n2,SUM:\n", "line 3 is a total"),
         ({"x": [1, np.nan]}, "index 1, column 'x' must be a finite number, got nan"),
         ({"x": [1, None]}, "index 1, column 'x' is empty"),
         ({"x": np.ma.array([1, 2], mask=[0, 1])}, "index 1, column 'x' is empty"),
@@ -111,3 +115,47 @@ def test_memory_goes_with_the_columns_that_are_needed(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < path.stat().st_size / 2
+
+
+def test_a_category_named_total_is_no_total(tmp_path):
+    (path := tmp_path / "e.csv").write_text("kind,x\ntotal,1\nelastic,2\ntotal,3\n")
+    assert read_events(path, ["x"])["x"].tolist() == [1, 2, 3]
+
+
+CELLS = ["1", "-2.5", "1e999", "nan", "", " ", "1_0", "0x1", "True", "1,234", "#", '"', "é", "\x1c"]
+ROWS = st.lists(st.lists(st.sampled_from(CELLS), min_size=1, max_size=3), max_size=4)
+
+
+def outcome(path, where):
+    try:
+        return read_events(path, ["x"], where=where)["x"].tolist()
+    except InputError as error:
+        return str(error)
+
+
+@given(ROWS, st.sampled_from(",;\t |"), st.sampled_from([None, "y > 0"]))
+def test_the_quick_and_the_careful_reader_agree(tmp_path_factory, rows, delimiter, where):
+    path = tmp_path_factory.getbasetemp() / "any.csv"
+    lines = map(delimiter.join, [["x", "y"], ["1", "2"], *rows, []])
+    path.write_text("\n".join(lines), encoding="utf-8")
+    quick = outcome(path, where)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(delimited._Layout, "_is_clean", lambda *_: False)
+        assert outcome(path, where) == quick
+    assert isinstance(quick, str) or np.isfinite(quick).all()
+
+
+@pytest.fixture(scope="module", params=["e.xlsx", "e.parquet", "tree.root"])
+def intact(request, tmp_path_factory):
+    path = tmp_path_factory.mktemp("damaged") / request.param
+    write_table(path, {"x": np.arange(5.0), "y": np.ones(5)})
+    return path, path.read_bytes()
+
+
+@given(st.floats(0, 1), st.binary(min_size=1, max_size=4), st.booleans())
+def test_any_damage_gives_events_or_an_input_error(intact, share, patch, is_cut):
+    path, content = intact
+    start = int(share * len(content))
+    path.write_bytes(content[:start] + patch + (b"" if is_cut else content[start + len(patch) :]))
+    found = outcome(path, None)
+    assert path.name in found if isinstance(found, str) else np.isfinite(found).all()

@@ -144,9 +144,12 @@ def test_a_separator_before_three_digits_needs_evidence(read, content, value):
         ("s,b,tau\n1,20%,3\n", "must be a number, got '20%'"),
         ('s,b,tau\n1,2,3\n1,"2,3\n1,2,3\n', "line 3: a quote is opened and never closed"),
         ("name,s,b,tau\n#gamma+jets,1,2,3\ntop,1,2,3\n", "a comment or a row named '#gamma"),
+        ("s,b\n1,2\n\ns,b,tau\n1,2,3\n", "two tables, which begin on lines 1 and 4"),
+        ("s,b,tau\n" + "1," * 2**20, "line 2 is longer than the limit"),
         (b"PK\x03\x04", "is not text, but a workbook"),
         (CLEAN.encode("utf-16")[:-1], "cut short"),
     ],
+    ids=lambda value: ascii(value[:30]),
 )
 def test_a_fault_is_named(read, content, message):
     with pytest.raises(InputError, match=message):

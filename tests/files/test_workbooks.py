@@ -1,7 +1,10 @@
 import datetime
 
+import numpy as np
 import openpyxl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from symcalc import InputError
 from symcalc.files.tables import read_table
@@ -67,3 +70,20 @@ def test_a_damaged_file(tmp_path, extension, content):
     (path := tmp_path / f"t{extension}").write_bytes(content)
     with pytest.raises(InputError, match="cannot read it as"):
         read_table(path)
+
+
+WORDS = ["s", "b", "# c", "1,5", "5%", "%", "1 ± 2", "=A1", "#N/A", "GeV", " "]
+CELLS = st.sampled_from([None, True, 0, -1.5, 1e308, (0.2, "0%"), datetime.time(1), *WORDS])
+SHEETS = st.lists(st.lists(CELLS, max_size=3), max_size=4)
+
+
+@given(SHEETS, SHEETS)
+def test_any_workbook_gives_a_table_or_an_input_error(tmp_path_factory, one, two):
+    path = save(tmp_path_factory.getbasetemp() / "any.xlsx", one=one, two=two)
+    try:
+        table = read_table(path, ["s"])
+        assert all(len(column) == len(table) for column in table.columns().values())
+        for name in table.names:
+            assert np.isfinite(table.quantities(name, empty=0)[0]).all()
+    except InputError as error:
+        assert "any.xlsx" in str(error)

@@ -1,4 +1,7 @@
 import csv
+import os
+import subprocess
+import sys
 
 import awkward as ak
 import numpy as np
@@ -12,7 +15,7 @@ from hypothesis import strategies as st
 from symcalc import InputError
 from symcalc.files import write
 from symcalc.files.events import every_column
-from symcalc.files.paths import protecting_inputs
+from symcalc.files.paths import check_output, protecting_inputs, write_text
 from symcalc.files.tables import read_table
 from symcalc.files.write import EXTENSIONS, write_table
 
@@ -85,6 +88,40 @@ def test_a_failure_leaves_the_old_file(tmp_path, monkeypatch, extension, fault):
     with pytest.raises(InputError if isinstance(fault, OSError) else KeyboardInterrupt):
         write_table(path, {"x": FLOATS})
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_full_disk_gives_one_message_and_leaves_nothing(tmp_path):
+    code = """
+import resource, numpy
+from symcalc.files.write import EXTENSIONS, InputError, write_table
+resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+for extension in EXTENSIONS:
+    try:
+        write_table("t" + extension, {"x": numpy.random.rand(3000)})
+    except InputError as error:
+        print(error)"""
+    places = {"cwd": tmp_path, "env": os.environ | {"TMPDIR": str(tmp_path)}}
+    ran = subprocess.run([sys.executable, "-Bc", code], capture_output=True, text=True, **places)
+    assert (ran.stdout.count("cannot write it"), ran.stderr) == (len(EXTENSIONS), "")
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_input_is_known_under_any_name(tmp_path):
+    write_table(path := tmp_path / "t.csv", {"x": FLOATS})
+    (tmp_path / "soft.csv").symlink_to(path)
+    (tmp_path / "hard.csv").hardlink_to(path)
+    with protecting_inputs():
+        read_table(path)
+        for name in ("soft.csv", "hard.csv", f"../{tmp_path.name}/t.csv"):
+            with pytest.raises(InputError, match="is an input"):
+                check_output(tmp_path / name, EXTENSIONS)
+
+
+def test_a_replaced_file_keeps_its_permissions_and_its_links(tmp_path):
+    (path := tmp_path / "t.py").touch(0o600)
+    (tmp_path / "link.py").symlink_to(path)
+    write_text(tmp_path / "link.py", "new")
+    assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", 0o600)
 
 
 def test_refusals(tmp_path):
