@@ -30,7 +30,9 @@ def command(
     posterior: Annotated[
         bool, Option("--posterior", help="Sample the posterior, flat within min and max.")
     ] = False,
-    steps: Annotated[int, Option(metavar="N", help="Steps of each walker.")] = 1000,
+    steps: Annotated[
+        int, Option(metavar="N", help="Steps of each of the posterior's walkers.")
+    ] = 1000,
     toys: Annotated[
         int | None, Option(metavar="N", help="Measure each likelihood's coverage on N toys.")
     ] = None,
@@ -44,13 +46,31 @@ def command(
     \b
     Example:
       zcalc template examples/models/template.toml --plot fit.png
+
+    \b
+    A model file:
+      observed = [52, 61, 44]             # or a file of events
+      [bins]
+      score = [0, 0.4, 0.7, 1]            # or { min = 0, max = 1, count = 3 }
+      [parameters]
+      mu = { value = 1, min = 0 }
+      [sources.signal]
+      events = "signal.csv"               # with the columns score and w
+      weight = "mu * w"
+      [sources.background]
+      sumw = [55, 50, 31]                 # or histogram = "FILE.root:NAME"
+      sumw2 = [30, 28, 19]
     """
     from symcalc.binned.model import TemplateModel
+    from symcalc.files.paths import check_target
     from symcalc.files.write import write_table
     from symcalc.plots.template import draw
 
     values = {n: number(f"--set {n}", text) for n, text in assignments("--set", settings).items()}
-    result = TemplateModel.load(model, set=values).fit(
+    loaded = TemplateModel.load(model, set=values)
+    for path in filter(None, (output, plot)):
+        check_target(path)  # the inputs are known by now, and toys may take long
+    result = loaded.fit(
         likelihood, posterior=posterior, steps=steps, toys=toys, **vars(prior), **vars(running)
     )
     if output is not None:

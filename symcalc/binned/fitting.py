@@ -113,8 +113,8 @@ def _with_intervals(problem: Problem, best: Solution) -> Solution:
 def _end(problem: Problem, best: Solution, index: int, side: int) -> tuple[float, bool]:
     """Where the profile of ln L has fallen by ½, and whether a limit came first.
 
-    z = √(2·Δ) is nearly linear in the distance, and its slope is the gradient at the profiled
-    point. A step that leaves the likelihood's domain is halved.
+    z = √(2·Δ) is nearly linear in the distance, so the secant finds z = 1 in a few fits. A step
+    that leaves the likelihood's domain is halved.
     """
     centre, lower, upper = best.x[index], problem.parameters.lower, problem.parameters.upper
     limit = (upper if side > 0 else lower)[index]
@@ -122,7 +122,7 @@ def _end(problem: Problem, best: Solution, index: int, side: int) -> tuple[float
     error = math.sqrt(variance) if variance > 0 else max(abs(centre), 1.0) / 100
     drift = np.nan_to_num(best.covariance[index] / variance) * side  # of the others, by distance
     point, reached, inner, outer, goal, stride = best.x, 0.0, 0.0, math.inf, error, math.inf
-    failures, refuge = 0, None
+    z, failures, refuge = 0.0, 0, None
     for _ in range(_STEPS):
         distance = min(max(goal, reached - stride), reached + stride, room)
         if distance == reached or stride < 1e-8 * min(error, outer):
@@ -141,10 +141,11 @@ def _end(problem: Problem, best: Solution, index: int, side: int) -> tuple[float
         if (rise := found.value[0] + best.log_likelihood) < -1e-6:
             raise _BetterPoint(found.x[0])
         drift, refuge = (found.x[0] - point) / (distance - reached), None
-        point, reached, stride, z = found.x[0], distance, 2 * stride, math.sqrt(max(2 * rise, 0.0))
+        before, z = z, math.sqrt(max(2 * rise, 0.0))
+        slope = (z - before) / (distance - reached)
+        point, reached, stride = found.x[0], distance, 2 * stride
         inner, outer = (distance, outer) if z < 1 else (inner, distance)
-        slope = side * float(problem.cost(found.x).gradient[0, index])
-        goal = distance + (1 - z) * z / slope if slope > 0 else math.inf
+        goal = distance + (1 - z) / slope if slope > 0 else math.inf
         if abs(z - 1) < 1e-7 or outer - inner < 1e-10 * distance:
             return float(point[index]), False
         if not inner < goal < min(outer, 8 * distance):

@@ -4,15 +4,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from symcalc.arrays import Array
 from symcalc.binned.bins import effective_count
 from symcalc.binned.fitting import Solution
 from symcalc.binned.likelihoods import totals
 from symcalc.binned.reading import Description
 from symcalc.binned.sources import Sums
 from symcalc.errors import listing
+from symcalc.kernels import chi2_modified
 from symcalc.results import Notice
 
 _FEW = 5  # events in a bin, simulated or expected
+_POOR = 6  # standard deviations of χ² above its mean
 _NOTICEABLE = 0.1  # the simulation's variance over the data's: errors 5% too small
 
 
@@ -53,6 +56,11 @@ def about_bins(model: Description, sums: Sequence[Sums], likelihood: str) -> Ite
         )
     for source, part in zip(model.sources, sums, strict=True):
         own, own2 = part.sumw[0, 0], part.sumw2[0, 0]
+        if not part.count.any():
+            yield Notice(
+                "empty_source",
+                f"The source {source} has no events in the bins. Check its units and its where.",
+            )
         if (own < 0).any() and (own > 0).any():
             yield Notice(
                 "negative_source",
@@ -68,6 +76,7 @@ def about_bins(model: Description, sums: Sequence[Sums], likelihood: str) -> Ite
                 "understates their uncertainty. Use --likelihood effective.",
             )
     filled = (sumw > 0) & ~vanishing
+    yield from _about_quality(model, model.observed[filled], sumw[filled], sumw2[filled])
     ratio = np.divide(sumw2, sumw, out=np.zeros(len(sumw)), where=filled)
     count = np.where(filled, effective_count(sumw, sumw2), np.inf)
     if likelihood == "poisson" and ratio.max() > _NOTICEABLE:
@@ -87,4 +96,18 @@ def about_bins(model: Description, sums: Sequence[Sums], likelihood: str) -> Ite
         yield Notice(
             "few_events",
             f"Some bins expect under {_FEW} events, too few for a χ². Use --likelihood effective.",
+        )
+
+
+def _about_quality(model: Description, k: Array, sumw: Array, sumw2: Array) -> Iterator[Notice]:
+    chi2 = chi2_modified(k, sumw, sumw2).sum()
+    freedom = len(k) - np.isinf(model.parameters.widths).sum()
+    # Bins that expect few events widen the distribution of χ².
+    with np.errstate(over="ignore"):
+        variance = 2 * freedom + (1 / sumw).sum()
+    if freedom > 0 and chi2 > freedom + _POOR * np.sqrt(variance):
+        yield Notice(
+            "poor_fit",
+            f"The modified χ² is {chi2:.4g} for {freedom} degrees of freedom. The model does not "
+            "describe the data, or the fit found a local maximum: try other starts with --set.",
         )

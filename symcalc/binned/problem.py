@@ -12,6 +12,7 @@ from symcalc.binned.sources import Source, Sums
 
 _DECREMENT = 1e-10
 _BARRIERS = (1e-1, 1e-3, 1e-5, 1e-7, 1e-9)
+_WEAKENING = _BARRIERS[1] / _BARRIERS[0]
 _PATIENCE = 10
 
 
@@ -65,10 +66,15 @@ class Problem:
         found = self._descend(start, rows, held, patience=_PATIENCE)
         found.converged[~np.isfinite(self.log_likelihood(found.x, rows))] = False
         again, x = np.flatnonzero(~found.converged), start[~found.converged]
+        before = x
         for wall in _BARRIERS:
             if again.size:
-                step = self._descend(x, rows[again], held, wall, 10 * _PATIENCE)
-                again, x = again[step.converged], step.x[step.converged]
+                # The minimum moves in proportion to the barrier's strength.
+                ahead = x + _WEAKENING * (x - before)
+                is_defined = np.isfinite(self.log_likelihood(ahead, rows[again]))
+                ahead[~is_defined] = x[~is_defined]
+                step = self._descend(ahead, rows[again], held, wall, 10 * _PATIENCE)
+                again, before, x = (part[step.converged] for part in (again, x, step.x))
         found.value[~found.converged] = np.nan
         if again.size:
             found.x[again], found.value[again] = x, -self.log_likelihood(x, rows[again])

@@ -233,3 +233,14 @@ def test_toys_depend_on_the_seed_alone(histograms, scheduler):
     assert here == to_dict(model.fit(toys=70, seed=9, jobs=2))
     assert here == to_dict(model.fit(toys=70, seed=9, scheduler=scheduler))
     assert here["toys"] != to_dict(model.fit(toys=70, seed=10))["toys"]
+
+
+def test_a_local_maximum_is_reported_as_a_poor_fit(models):
+    assert "poor_fit" in codes(
+        TemplateModel.load(models / "template.toml", set={"Omega": 155}).fit()
+    )
+
+
+def test_a_source_with_no_events_in_the_bins(histograms):
+    histograms["sources"]["other"] = {"events": {"score": [50, 70]}}
+    assert codes(TemplateModel.from_dict(histograms).fit()) == {"empty_source"}

@@ -53,3 +53,12 @@ def test_names_stay_text_in_two_dimensions(zcalc, tmp_path):
 )
 def test_bad_input(zcalc, models, options, message):
     assert message in zcalc.error("template", models / "histograms.toml", *options.split())
+
+
+def test_the_model_in_the_help_works(zcalc, tmp_path):
+    model = zcalc("template", "--help").out.partition("A model file:")[2].partition("\n\n")[0]
+    (tmp_path / "m.toml").write_text(model)
+    (tmp_path / "signal.csv").write_text("score,w\n0.5,1\n0.8,2\n")
+    assert zcalc.json("template", tmp_path / "m.toml")["parameters"]["mu"]["value"] > 0
+    refusal = zcalc.error("template", tmp_path / "m.toml", "--output", tmp_path / "signal.csv")
+    assert "signal.csv is an input" in refusal

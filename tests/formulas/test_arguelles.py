@@ -5,7 +5,7 @@ import sympy as sp
 from sympy.codegen.cfunctions import log1p
 
 from formulas import arguelles
-from formulas.arguelles import a, alpha, b, beta, count, k, mean, mhat, sumw, sumw2, t
+from formulas.arguelles import a, alpha, b, beta, count, k, mean, mhat, sumw, t
 from symcalc.symbolic.primitives import deviance, expanded
 
 FORMULAS = {formula.name: formula for formula in arguelles.FORMULAS}
