@@ -172,7 +172,9 @@ def _render(result: "Coverage") -> Iterator[RenderableType]:
 
 
 def _heading(name: str, forecast: "Forecast") -> Text:
-    heading = answer(f"{name} = {figures(forecast.value)}, true error {figures(forecast.true_error)}")
+    heading = answer(
+        f"{name} = {figures(forecast.value)}, true error {figures(forecast.true_error)}"
+    )
     if forecast.cost is not None:
         heading.append(f": {forecast.cost:.2f} times a conventional fit's", style="not bold")
     return heading
@@ -199,7 +201,9 @@ def _matrix(title: str, matrix: "Matrix", form: str) -> Iterator[RenderableType]
     names = list(matrix)
     for start in range(0, len(names), _ABREAST):
         shown = names[start : start + _ABREAST]
-        rows = ([name, *(form.format(row[other]) for other in shown)] for name, row in matrix.items())
+        rows = (
+            [name, *(form.format(row[other]) for other in shown)] for name, row in matrix.items()
+        )
         yield table([title, *shown], rows)
 
 
@@ -214,7 +218,9 @@ def _exact(exact: "Exact") -> Iterator[tuple[str, str]]:
         if text in (None, "0"):
             continue
         yield "  LaTeX", exact.latex[a][b] or ""
-        parts = {"numerator": exact.numerators} | {f"{n} factor": f for n, f in exact.factors.items()}
+        parts = {"numerator": exact.numerators} | {
+            f"{n} factor": f for n, f in exact.factors.items()
+        }
         for label, matrix in parts.items():
             if (form := matrix.get(a, {}).get(b)) is not None and form.value:
                 yield f"  {label}", f"{form.text} = {form.value:.6g}"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from rich.console import RenderableType
 from typer import Option
@@ -78,7 +78,7 @@ def command(
     show(result, _render, as_json=json)
 
 
-def _columns(fit: "Fit") -> dict[str, list[str] | list[float]]:
+def _columns(fit: "Fit") -> dict[str, list[Any]]:
     rows = measurements(fit)
     methods = dict.fromkeys(method for own in rows.values() for method in own.errors or ())
     return {

@@ -56,7 +56,9 @@ def _caption(fit: "Fit", projection: "Projection") -> str:
 def _data(axes: "Axes", projection: "Projection") -> None:
     data = projection.data
     centres = (data.edges[1:] + data.edges[:-1]) / 2
-    axes.errorbar(centres, data.values, data.errors, fmt="o", color="black", ms=3.5, lw=1, label="data")
+    axes.errorbar(
+        centres, data.values, data.errors, fmt="o", color="black", ms=3.5, lw=1, label="data"
+    )
     axes.set_xlim(data.edges[0], data.edges[-1])
     axes.set_xlabel(literal(projection.variable))
     axes.set_ylabel(literal(f"{projection.label} / {data.edges[1] - data.edges[0]:.3g}"))

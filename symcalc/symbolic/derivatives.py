@@ -121,6 +121,9 @@ class Compiled:
         """The factor and the exponent of an expression."""
         if isinstance(e, sympy.exp):
             return S.One, e.args[0]
+        if isinstance(e, sympy.cosh):
+            size = absolute(e.args[0])
+            return (1 + sympy.exp(-2 * size)) / 2, size
         if isinstance(e, sympy.erfc):
             z = e.args[0]
             return Where(Less(0, z), Erfcx(z), e), Where(Less(0, z), -(z**2), 0)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
 import sympy
@@ -59,27 +59,43 @@ def _integrate(integrand: Expr, limits: tuple[tuple[Expr, Expr, Expr], ...]) -> 
     if not limits or integrand == 0:
         return integrand
     x, total = limits[-1][0], S.Zero
-    integrand = sympy.powsimp(sympy.expand_mul(integrand, deep=False))
-    for term in sympy.Add.make_args(integrand):
-        constant, rest = sympy.factor_terms(term).as_independent(x, as_Add=False)
+    for term in _terms(integrand, x):
+        constant, rest = sympy.factor_terms(sympy.powsimp(term)).as_independent(x, as_Add=False)
         total += constant * _one_integral(rest, limits[-1])
     return _integrate(total, limits[:-1])
+
+
+def _terms(e: Expr, x: Expr) -> list[Expr]:
+    """Multiplied out as far as x goes. ``expand`` would pull exp(−x) into a denominator."""
+    if e.is_Add and e.has(x):
+        return [term for part in e.args for term in _terms(part, x)]
+    if e.is_Pow and e.exp.is_Integer and e.exp > 0 and e.base.is_polynomial(x) and e.has(x):
+        return [c * x**n for (n,), c in sympy.Poly(e, x).terms()]
+    if e.is_Mul:
+        return [sympy.Mul(*parts) for parts in product(*(_terms(f, x) for f in e.args))]
+    return [e]
 
 
 @cache
 def _one_integral(integrand: Expr, limit: tuple[Expr, Expr, Expr]) -> Expr:
     x, low, high = limit
-    for peak in integrand.atoms(sympy.exp) & set(sympy.Mul.make_args(integrand)):
-        # SymPy knows a Gaussian only about its own mean.
-        if (exponent := peak.args[0].as_poly(x)) is not None and exponent.degree() == 2:
-            mean = -exponent.nth(1) / (2 * exponent.nth(2))
-            if mean != 0 and mean.is_number:
-                centred = sympy.exp(exponent.shift(mean).as_expr())
-                moved = integrand.xreplace({peak: S.One}).subs(x, x + mean) * centred
-                return _integrate(moved, ((x, low - mean, high - mean),))
+    for factor in integrand.atoms(sympy.exp) & set(sympy.Mul.make_args(integrand)):
+        exponent, rest = factor.args[0].as_poly(x), integrand.xreplace({factor: S.One})
+        if exponent is not None and (centre := _centre(exponent, rest)) != 0 and centre.is_number:
+            moved = rest.subs(x, x + centre) * sympy.exp(exponent.shift(centre).as_expr())
+            return _integrate(moved, ((x, low - centre, high - centre),))
     if (found := sympy.integrate(integrand, limit)).has(sympy.Integral):
         raise NoClosedFormError
-    return found
+    # On its branch cut Ei has an iπ, which is the same at both ends.
+    return found.replace(sympy.exp_polar, sympy.exp)
+
+
+def _centre(exponent: sympy.Poly, rest: Expr) -> Expr:
+    """SymPy knows a Gaussian only about its mean, and exp(x)/x only about its pole."""
+    if exponent.degree() == 2:
+        return -exponent.nth(1) / (2 * exponent.nth(2))
+    below = sympy.denom(rest).as_poly(exponent.gen)
+    return -below.nth(0) / below.nth(1) if below is not None and below.degree() == 1 else S.Zero
 
 
 def _integral(integrand: Expr, ranges: Ranges) -> Expr:

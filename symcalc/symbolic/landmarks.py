@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ Span = tuple[str, float, float]  # a variable and its range
 
 _SCAN = 257  # points at which a function is searched for changes of sign
 _ZOOM, _ZOOMS = 17, 12  # a bracket is cut in 16, twelve times over: to rounding
+_LINES = 1024  # scanned at a time
 _MOST_ROOTS = 200
 _PERIODIC = (sympy.sin, sympy.cos, sympy.tan)
 
@@ -34,9 +35,11 @@ class Landmarks:
             {symbol(span[0]): sympy.Rational(end) for span, end in zip(inner, ends, strict=True)}
             for ends in product(*(span[1:] for span in inner))
         ]
-        linear, curved = {}, {}
+        linear: dict[Expr, None] = {}
+        curved: dict[Expr, None] = {}
         for marker in _markers(formula, x, derivative):
-            for zero in dict.fromkeys(marker.xreplace(corner) for corner in corners):
+            products = (sympy.Mul.make_args(marker.xreplace(corner)) for corner in corners)
+            for zero in dict.fromkeys(chain.from_iterable(products)):
                 if not zero.has(x) or zero.has(sympy.zoo, sympy.nan, sympy.I, UnitArea):
                     continue
                 slope = derivative(zero, x)
@@ -51,6 +54,17 @@ class Landmarks:
     def __call__(self, known: Mapping[str, Any]) -> Array:
         """The places, (lines, count), padded with NaN. Variables in ``known`` are (lines,)."""
         arguments = [np.reshape(known[name], (-1, 1)) for name in self.names]
+        lines = max(map(len, arguments), default=1)
+        parts = [
+            self._on([a[start : start + _LINES] if len(a) > 1 else a for a in arguments])
+            for start in range(0, lines, _LINES)
+        ]
+        found = np.full((lines, max((part.shape[1] for part in parts), default=0)), np.nan)
+        for index, part in enumerate(parts):
+            found[index * _LINES : (index + 1) * _LINES, : part.shape[1]] = part
+        return found
+
+    def _on(self, arguments: list[Array]) -> Array:
         lines = max(map(len, arguments), default=1)
         solved = self._linear(*arguments) if self._linear else []
         found = np.hstack([np.empty((lines, 0)), *(np.broadcast_to(s, (lines, 1)) for s in solved)])

@@ -1,6 +1,6 @@
 """Shapes integrated over bins, and the χ² fit of Langenbruch's Appendix C."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +19,8 @@ from symcalc.weighted.solving import Problem, Solution
 from symcalc.weighted.terms import Terms
 
 MAX_BINS = 10_000
+
+_FEW = 10  # events in a bin
 
 
 def bin_integrals(density: Density, values: Values, bins: Bins, *, rough: bool = False) -> Jet:
@@ -81,6 +83,7 @@ class HistogramFit:
         self.mixture = Mixture({name: Sliced(shape, bins) for name, shape in shapes.items()})
         self.sums = np.bincount(index, weighted.weights, bins.count)
         self.variances = np.bincount(index[:real], weighted.weights[:real] ** 2, bins.count)
+        self.entries = np.bincount(index[:real], minlength=bins.count)
         self.precisions = np.where(self.variances > 0, 1 / self.variances, 0)
         self.held = self.mixture.yields if len(shapes) == 1 else []
 
@@ -116,17 +119,22 @@ class HistogramFit:
         scores = self._expected(found.values)[1] * self.precisions
         if self.held and not parameters[names[0]].fixed:
             found, scores = self._with_normalisation(found, scores)
-        if empty := self.bins.count - filled:
-            notice = Notice("empty_bins", f"{empty} empty bins have no error, and were left out")
-            found = replace(found, warnings=(*found.warnings, notice))
+        found = replace(found, warnings=(*found.warnings, *self._notices()))
         chi2 = ChiSquare(2 * found.minimum, filled - unknown)
         return found, lambda points: LinearScores(scores[:, self.bins.index(points)]), chi2
 
+    def _notices(self) -> Iterator[Notice]:
+        if empty := int((self.variances == 0).sum()):
+            yield Notice("empty_bins", f"{empty} empty bins have no error, and were left out")
+        if sparse := int(((self.entries > 0) & (self.entries < _FEW)).sum()):
+            message = f"{sparse} bins have under {_FEW} events, which biases a χ² fit; use fewer"
+            yield Notice("sparse_bins", message)
+
     def _with_normalisation(self, found: Solution, scores: Array) -> tuple[Solution, Array]:
         """With N = Σw as the yield's equation, and its effect on the others taken into theirs."""
-        hessian, free, precision = found.hessian.copy(), found.free.copy(), found.precision.copy()
+        hessian, free, precision = found.curvature.copy(), found.free.copy(), found.precision.copy()
         scores = scores - hessian[:, :1]
         hessian[0, :] = hessian[:, 0] = precision[0] = 0
         hessian[0, 0] = scores[0] = 1 / self.variances.sum()
         free[0] = True
-        return replace(found, hessian=hessian, free=free, precision=precision), scores
+        return replace(found, curvature=hessian, free=free, precision=precision), scores

@@ -1,7 +1,8 @@
 """The chain from events to an estimate: the discriminating fit, the weights, the weighted fit."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from symcalc.weighted.binning import HistogramFit, LinearScores, Sliced
 from symcalc.weighted.density import Density, Values
 from symcalc.weighted.efficiency import Bins, Perfect
 from symcalc.weighted.equations import ControlSums, Scores, Stack, control_sums
-from symcalc.weighted.matrices import inverse
 from symcalc.weighted.mixture import Component, Mixture, Sample, added
 from symcalc.weighted.quadrature import Points, blocks, located, size_of, take
 from symcalc.weighted.results import ChiSquare
@@ -29,6 +29,7 @@ class Estimate:
     stack: Callable[[], Stack]
     unfolding: Unfolding | None = None
     chi2: ChiSquare | None = None
+    weighted: Sample | None = None  # the events with their final weights
 
     @property
     def values(self) -> dict[str, float]:
@@ -55,7 +56,7 @@ def discriminate(
     solution = maximise(
         mixture, sample, setup.parameters, start, "the discriminating fit", near=near
     )
-    return Unfolding.of(mixture, solution, sample.blocks(), known_species(setup))
+    return Unfolding(mixture, solution, known_species(setup))
 
 
 def control_shapes(setup: Setup, species: str, purpose: str) -> dict[str, Density]:
@@ -172,13 +173,12 @@ class WeightedFit:
         start = {**start, **{name: p.value for name, p in parameters.items() if p.fixed}}
         if self.bins is None:
             found = maximise(mixture, weighted, parameters, start, "the weighted fit", near=near)
-            return Estimate(
-                found, lambda: weighing.stack(found, mixture.at(found.values)), unfolding
-            )
+            stack = partial(weighing.stack, found, mixture.at(found.values))
+            return Estimate(found, stack, unfolding, weighted=weighted)
         histogram = HistogramFit(shapes, self.bins, weighted, len(sample))
         try:
             binned, scores, chi2 = histogram.solve(parameters, start)
         except NoAnswerError:  # The unbinned fit is the better at finding its way.
             start = maximise(mixture, weighted, parameters, start, "the binned fit").values
             binned, scores, chi2 = histogram.solve(parameters, start)
-        return Estimate(binned, lambda: weighing.stack(binned, scores), unfolding, chi2)
+        return Estimate(binned, partial(weighing.stack, binned, scores), unfolding, chi2, weighted)

@@ -1,6 +1,5 @@
 """The unweighted fit of the full model, with the efficiency in its likelihood: the paper's cFit."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -131,7 +130,7 @@ def conventional_fit(
         bias = sums.bias - model.expected(found.values).hessian * sums.square / sums.weight
         shifts = sums.shifts
         if setup.efficiency.uncertain:
-            shifts = model.shifts(found.values, found.hessian - np.diag(found.precision))
+            shifts = model.shifts(found.values, found.curvature)
         return Stack(found, sums._replace(bias=bias, shifts=shifts))
 
     return Estimate(found, stack)

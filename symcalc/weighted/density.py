@@ -4,28 +4,27 @@ Areas come from quadrature in log space, differentiated under the integral.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from symcalc.arrays import Array, Mask
+from symcalc.arrays import Array
 from symcalc.errors import InputError
 from symcalc.results import Notice
 from symcalc.symbolic.derivatives import (
     Compiled,
     Formula,
-    Jet,
     compiled,
-    keys,
     must_be_positive,
     up_to_a_constant,
 )
 from symcalc.symbolic.evaluate import vectorised
 from symcalc.symbolic.landmarks import landmarks
 from symcalc.symbolic.parse import names_in
+from symcalc.weighted.conditional import LineAreas
 from symcalc.weighted.quadrature import (
     ACCURACY,
     Nodes,
@@ -33,15 +32,12 @@ from symcalc.weighted.quadrature import (
     Quadrature,
     Ranges,
     blocks,
-    located,
     size_of,
     take,
 )
 from symcalc.weighted.terms import Area, Terms, integrated
 
 Values: TypeAlias = Mapping[str, float]
-
-_SAMPLE_LINES = 24  # on which a rule is adapted, for an area that depends on other variables
 
 
 class UndefinedError(InputError):
@@ -53,18 +49,17 @@ class Function:
 
     def __init__(self, shape: Compiled, ranges: Ranges, values: Values) -> None:
         self.shape, self.ranges, self.values = shape, ranges, values
-        self.error = 0.0  # the worst of the integrals behind it
-        self._named = [(Function(n.shape, ranges, values), n.variable) for n in shape.named]
         self._areas = [
-            self._noted(inner.area()).jet() if inner.shape.variables == (variable,) else None
-            for inner, variable in self._named
+            _log_area(Function(n.shape, ranges, values), n.variable) for n in shape.named
         ]
 
+    @property
+    def error(self) -> float:
+        """The worst of the integrals behind it."""
+        return max((area.error for area in self._areas), default=0.0)
+
     def __call__(self, points: Points) -> Terms:
-        areas = [
-            self._line_areas(inner, variable, points) if area is None else area
-            for (inner, variable), area in zip(self._named, self._areas, strict=True)
-        ]
+        areas = [area.jet() if isinstance(area, Area) else area(points) for area in self._areas]
         factor, exponent = self.shape({**self.values, **points}, areas)
         return Terms.of(factor, exponent, len(self.shape.parameters), size_of(points))
 
@@ -91,31 +86,15 @@ class Function:
         unreal = any(np.isnan(self(p).value).any() for p in _in_blocks(rule.nodes()))
         return "not a real number" if unreal else "not integrable: it is infinite"
 
-    def _noted(self, area: Area) -> Area:
-        if not area.sign > 0:
-            raise UndefinedError("holds a named shape whose area on the range is not positive")
-        self.error = max(self.error, area.error)
-        return area
 
-    def _line_areas(self, inner: "Function", variable: str, points: Points) -> Jet:
-        """The log area of a named shape whose arguments depend on other variables, by point."""
-        others = [name for name in inner.shape.variables if name != variable]
-        table = np.column_stack([points[name] for name in others])
-        table = table if len(others) > 1 else table[:, 0]
-        distinct, back = np.unique(table, return_inverse=True, axis=0)
-        lines = dict(zip(others, distinct.reshape(len(distinct), -1).T, strict=True))
-        some = np.unique(np.linspace(0, len(distinct) - 1, _SAMPLE_LINES).astype(np.intp))
-        ranges = {variable: self.ranges[variable]}
-        rule = Quadrature(ranges, [inner.cuts], inner.probe, given=take(lines, some))
-        self.error = max(self.error, float(rule.errors[0]))
-        parts = []
-        for block in blocks(len(distinct), 256):
-            nodes = rule.nodes(take(lines, block))
-            parts.append(inner(nodes.points).log_sums(nodes.weights, nodes.tags))
-        return {
-            key: np.concatenate([part[key] for part in parts])[back.ravel()]
-            for key in keys(len(inner.shape.parameters))
-        }
+def _log_area(inner: Function, variable: str) -> Area | LineAreas:
+    """Of a named shape, over its variable."""
+    others = {name: inner.ranges[name] for name in inner.shape.variables if name != variable}
+    if others:
+        return LineAreas(inner, inner.cuts, {variable: inner.ranges[variable]}, others)
+    if not (area := inner.area()).sign > 0:
+        raise UndefinedError("holds a named shape whose area on the range is not positive")
+    return area
 
 
 def _in_blocks(nodes: Nodes) -> list[Points]:
@@ -208,48 +187,57 @@ class Density:
             own = density.function.values
             raise InputError(f"{self.place} is negative at {density.area.negative}{_with(own)}")
         for name in self.shape.switching if derivatives else ():
-            if self._steps_with(name, density):
+            if self._jumps(name, density, lambda terms: terms.value):
                 raise InputError(
                     f"{self.place} has a step that moves with {name}; a likelihood has no "
                     f"derivative there, so fix {name} or smooth the step with erf"
                 )
 
-    def _steps_with(self, name: str, density: Normalised) -> bool:
+    def _jumps(self, name: str, density: Normalised, of: Callable[[Terms], Array]) -> bool:
+        """Whether a quantity jumps as a parameter carries a landmark past a point."""
         values = density.function.values
         middle = {v: np.array([a + 0.4142 * (b - a)]) for v, (a, b) in self.ranges.items()}
-        volume = math.prod(b - a for a, b in self.ranges.values())
         for variable, (low, high) in self.ranges.items():
             others = {v: x for v, x in middle.items() if v != variable}
             places = density.cuts(variable, {}, others)[0]
             places = places[(places >= low) & (places <= high)]
+            places = np.append(places, np.linspace(low, high, 21)[1::2])  # for the usual size
             points = {v: x.repeat(len(places)) for v, x in others.items()} | {variable: places}
             nudge = 1e-11 * (abs(values[name]) + (high - low) * (values[name] == 0))
             sides = [
                 Function(self.shape, self.ranges, {**values, name: values[name] + step})(points)
                 for step in (-nudge, nudge)
             ]
-            left, right = (side.over(density.area).value * volume for side in sides)
-            if (np.abs(left - right) > 1e-3 * np.maximum(1, left + right)).any():
+            left, right = (of(side.over(density.area)) for side in sides)
+            if (np.abs(left - right) > 1e-3 * np.fmax.reduce(np.abs(left) + np.abs(right))).any():
                 return True
         return False
+
+    def _kinks_with(self, name: str, density: Normalised) -> bool:
+        index = self.parameters.index(name)
+        return self._jumps(
+            name, density, lambda terms: terms.slopes[index] * np.exp(terms.exponent)
+        )
 
     def notices(self, values: Values) -> list[Notice]:
         density, found = self.at(values), []
         if density.area.negative:
             where = density.area.negative
             found.append(Notice("negative_shape", f"{self.place} is negative at {where}"))
-        found += [
-            Notice("not_smooth", f"{self.place} has no second derivative in {name}, so the "
-                   "errors are approximate; fix it if you can")
-            for name in np.array(self.parameters)[density.area.rough]
-        ]  # fmt: skip
+        for name, rough in zip(self.parameters, density.area.rough, strict=True):
+            if rough or (name in self.shape.switching and self._kinks_with(name, density)):
+                message = (
+                    f"{self.place} has a kink or an end that moves with {name}, and no second "
+                    "derivative there; errors are approximate, sumw2 most of all"
+                )
+                found.append(Notice("not_smooth", message))
         return found + inaccuracy(density.error, f"the area of {self.place}")
 
 
 def inaccuracy(error: float, what: str) -> list[Notice]:
     if error <= ACCURACY:
         return []
-    return [Notice("quadrature", f"{what} is accurate to about {error:.0e}, not to {ACCURACY:g}")]
+    return [Notice("quadrature", f"{what} is accurate to about {error:.1e}, not to {ACCURACY:g}")]
 
 
 def _with(values: Values) -> str:

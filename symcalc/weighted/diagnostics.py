@@ -9,7 +9,7 @@ from symcalc.arrays import Array, Index
 from symcalc.results import Notice
 from symcalc.weighted.binning import bin_integrals
 from symcalc.weighted.density import Density, Values
-from symcalc.weighted.efficiency import Bins, Perfect
+from symcalc.weighted.efficiency import Bins
 from symcalc.weighted.mixture import Sample
 from symcalc.weighted.results import Histogram, Projection
 from symcalc.weighted.setup import Setup, yield_of
@@ -17,15 +17,16 @@ from symcalc.weighted.unfolding import Unfolding
 
 _MOST_EVENTS = 200_000  # that are looked at
 _DEPENDENT, _MISFIT = 3.7, 5.0  # standard deviations; the first happens once in 10,000 by chance
-_CONTROL_BINS = 4
+_MISFIT_BINS, _CONTROL_BINS = 40, 4
 _CURVE_POINTS = 400
 
 
 def histogram(values: Array, weights: Array, edges: Array, real: int | None = None) -> Histogram:
     """Only the first ``real`` entries fluctuate."""
-    sums = np.histogram(values, edges, weights=weights)[0]
-    squares = np.histogram(values[:real], edges, weights=weights[:real] ** 2)[0]
-    return Histogram(edges, sums, np.sqrt(np.maximum(squares, 0)))
+    bins, weights = Bins({"": edges}), weights * ((values >= edges[0]) & (values <= edges[-1]))
+    index = bins.index({"": values})
+    squares = np.bincount(index[:real], weights[:real] ** 2, bins.count)
+    return Histogram(edges, np.bincount(index, weights, bins.count).astype(float), np.sqrt(squares))
 
 
 def _shares(shapes: Mapping[str, Density], values: Values, variable: str, count: int) -> Array:
@@ -65,19 +66,19 @@ def _sigmas(chi2: float, dof: int) -> float:
 
 def misfit(shapes: Mapping[str, Density], values: Values, sample: Sample) -> Iterator[Notice]:
     """Whether the shapes fail to describe the events, as they do at a false maximum."""
-    count, part = 40, sample.thinned(_MOST_EVENTS)
-    scale = part.weights.sum() / sample.weights.sum()
+    count, part = _MISFIT_BINS, sample.thinned(_MOST_EVENTS)
+    scale, largest = len(part) / len(sample), np.abs(part.weights).max()
     for variable, ends in next(iter(shapes.values())).ranges.items():
         data = histogram(part.points[variable], part.weights, np.linspace(*ends, count + 1))
         expected = scale * _shares(shapes, values, variable, count).sum(axis=0)
-        variance = np.maximum(data.errors**2, expected * np.abs(part.weights).mean())
-        full = variance > 10 * np.mean(part.weights**2)
+        variance = np.maximum(data.errors**2, expected * largest)
+        full = variance > 10 * largest**2
         chi2 = float(((data.values - expected)[full] ** 2 / variance[full]).sum())
         if full.any() and _sigmas(chi2, int(full.sum())) > _MISFIT:
             yield Notice(
                 "poor_fit",
                 f"the fit does not describe {variable} (χ² = {chi2:.0f} in {full.sum()} bins); "
-                "look at the plot, since the weights and errors rest on the shapes",
+                "look at the plot, since the result and its errors rest on the shapes",
             )
 
 
@@ -130,12 +131,11 @@ def suspect_weights(setup: Setup, sample: Sample) -> Iterator[Notice]:
     """Whether the efficiency is applied twice, or lets one event rule the errors."""
     part = sample.thinned(_MOST_EVENTS)
     accepted = setup.efficiency(part.points)
-    if not isinstance(setup.efficiency, Perfect) and (part.weights != 1).any():
-        if np.allclose(part.weights * accepted, 1, rtol=1e-5):
-            yield Notice(
-                "efficiency_twice",
-                "the events' weights are 1/efficiency, and the model divides by it again",
-            )
+    if (part.weights != 1).any() and np.allclose(part.weights * accepted, 1, rtol=1e-5):
+        yield Notice(
+            "efficiency_twice",
+            "the events' weights are 1/efficiency, and the model divides by it again",
+        )
     squares = (part.weights / accepted) ** 2
     if len(part) >= 100 and (share := squares.max() / squares.sum()) > 0.25:
         yield Notice(

@@ -10,7 +10,7 @@ import numpy as np
 
 from symcalc.arrays import Array
 from symcalc.weighted.efficiency import Efficiency
-from symcalc.weighted.matrices import inverse
+from symcalc.weighted.matrices import conversion, inverse
 from symcalc.weighted.quadrature import Points
 from symcalc.weighted.solving import Solution
 from symcalc.weighted.unfolding import Unfolding, UnfoldingSums, WeightTerms
@@ -76,7 +76,7 @@ class Stack:
         """Of the weighted fit's parameters, by method. Equation numbers are Langenbruch's."""
         fit, sums = self.solution, self.sums
         hesse, constraints = fit.covariance, np.diag(fit.precision)
-        rescaled = (fit.hessian - constraints) * (sums.weight / sums.square) + constraints
+        rescaled = fit.curvature * (sums.weight / sums.square) + constraints
         middle = sums.outer + constraints
         outside = sums.shifts @ sums.shifts.T + self._nuisance_term()
         size = len(fit.names)
@@ -104,10 +104,12 @@ class Stack:
         noise[:size, :size] += np.diag(first.precision)
         through_row = sums.slopes[:, size:] @ self.unfolding.row_response()
         last = np.hstack([self._sensitivity() @ hesse, through_row, np.eye(len(fit.names))])
-        response = np.vstack(
-            [np.pad(hesse, ((0, 0), (0, len(noise) - size))), fit.covariance @ last]
-        )
-        return response @ noise @ response.T
+        top = hesse
+        if not self.own_weights:  # An unweighted fit keeps its usual errors, the Hessian's.
+            top = conversion(hesse @ noise[:size, :size] @ hesse, hesse) @ hesse
+        response = np.vstack([np.pad(top, ((0, 0), (0, len(noise) - size))), fit.covariance @ last])
+        covariance: Array = response @ noise @ response.T
+        return covariance
 
     def _sensitivity(self) -> Array:
         """∂(Σ w·s) in the discriminating fit's parameters, with W recomputed as they move."""

@@ -18,7 +18,6 @@ from symcalc.weighted.conventional import FullModel
 from symcalc.weighted.density import Density, Values
 from symcalc.weighted.efficiency import Efficiency, Perfect
 from symcalc.weighted.equations import ControlSums, Stack, control_sums
-from symcalc.weighted.matrices import inverse
 from symcalc.weighted.mixture import Local, Mixture, Sample, added
 from symcalc.weighted.quadrature import Cuts, Points, Quadrature, Ranges, blocks, take
 from symcalc.weighted.results import Purity
@@ -55,7 +54,7 @@ def _at_truth(
 ) -> Solution:
     precision = np.array([parameters[name].precision for name in names])
     free = np.array([not parameters[name].fixed for name in names])
-    return Solution(names, dict(values), 0.0, hessian + np.diag(precision), precision, free)
+    return Solution(names, dict(values), 0.0, hessian, precision, free)
 
 
 def _weighed_nodes(rule: Quadrature, density: Callable[[Points], Array]) -> Sample:
@@ -103,7 +102,7 @@ def _discriminated(setup: Setup, species: str) -> Discriminated:
     nodes, error = _events_of(mixture, values, setup.discriminating, cuts, Perfect())
     local = mixture.at(values)
     solution = _at_truth(mixture.names, values, _information(local, nodes), dict(setup.parameters))
-    unfolding = Unfolding.of(mixture, solution, nodes.blocks(), known_species(setup))
+    unfolding = Unfolding(mixture, solution, known_species(setup))
     sums, means, areas, purities = [], [], [], []
     for block in nodes.blocks():
         here = local(block.points)
@@ -129,7 +128,9 @@ def _control_nodes(
     def probe(points: Points) -> tuple[Array, Array]:
         here, terms, accepted = local(points), density(points), efficiency(points)
         weight = np.where(accepted > 0, 1 / accepted, np.inf)
-        rows = [weight, accepted, weight**0, *(weight * np.vstack([here.scores**2, here.bends()]))]
+        squares = here.scores**2  # Added to the bends, which alone may be nothing but rounding.
+        needed = np.vstack([squares, 2 * squares + here.bends()])
+        rows = [weight, accepted, weight**0, *(weight * needed)]
         return terms.exponent, np.where(terms.factor != 0, np.array(rows) * terms.factor, 0)
 
     rule = Quadrature(setup.control, [density.cuts, efficiency.cuts, *cuts], probe)
@@ -155,9 +156,7 @@ def expect(setup: Setup, species: str) -> Expectation:
     shapes, fitted = setup.shapes("control", _PURPOSE), control_shapes(setup, species, _PURPOSE)
     first = _discriminated(setup, species) if setup.discriminating else None
     mixture, unfolding = Mixture(fitted), first.unfolding if first else None
-    if not all(values[name] > 0 for name in (mixture.yields if first else [])) or not any(
-        values[name] for name in mixture.yields
-    ):
+    if not any(values[name] for name in mixture.yields):
         raise setup.error(f"the yield of {species} must be positive for coverage, got 0")
     cuts = [shape.at(values).cuts for shape in fitted.values()]
     if first and not isinstance(efficiency, Perfect):
@@ -177,11 +176,8 @@ def expect(setup: Setup, species: str) -> Expectation:
             sums.append(control_sums(here, block.points, produced * part, terms, efficiency))
             if name in fitted:  # The weights of any other species average to zero.
                 hessian += (here.scores * (produced * block.weights)) @ here.scores.T
-        parts[name], counts[name], error = (
-            added(sums),
-            float(produced * share),
-            max(error, own_error),
-        )
+        parts[name], counts[name] = added(sums), float(produced * share)
+        error = max(error, own_error)
     weighing = Weighing(setup, Sample({}, np.empty(0)), species, unfolding)
     leaks = [weighing.leak_sums(nodes, terms, local) for nodes, terms in weighing.leaks()]
     solution = _at_truth(

@@ -1,5 +1,6 @@
 """``fit``: from a selection of events to the result, with its warnings."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,7 +14,7 @@ from symcalc.schema import argument
 from symcalc.toys import Runner
 from symcalc.weighted.acceptance import Accepted
 from symcalc.weighted.binning import MAX_BINS
-from symcalc.weighted.chain import Estimate, WeightedFit, Weighing, control_shapes
+from symcalc.weighted.chain import Estimate, Weighing, WeightedFit, control_shapes, known_species
 from symcalc.weighted.conventional import conventional_fit
 from symcalc.weighted.density import Density, Values
 from symcalc.weighted.diagnostics import dependence, misfit, projections, suspect_weights
@@ -30,14 +31,12 @@ _NOT_FOR_CHI2 = ("scaled", "sumw2")
 
 def describe(setup: Setup, species: str, own_weights: bool = False) -> str:
     """The weights, in words."""
-    factors = [
-        *(
-            [f"the sWeights of {species} from {', '.join(setup.discriminating)}"]
-            * bool(setup.discriminating)
-        ),
-        *(["1/efficiency"] * (not isinstance(setup.efficiency, Perfect))),
-        *(["the events' own weights"] * own_weights),
-    ]
+    kinds = {
+        f"the sWeights of {species} from {', '.join(setup.discriminating)}": setup.discriminating,
+        "1/efficiency": not isinstance(setup.efficiency, Perfect),
+        "the events' own weights": own_weights,
+    }
+    factors = [words for words, present in kinds.items() if present]
     return f"weighted by {' times '.join(factors)}" if factors else "with unit weights"
 
 
@@ -48,6 +47,10 @@ def named_matrix(names: Mapping[str, int], matrix: Array) -> Matrix:
 def shapes_in_fit(setup: Setup, species: str, conventional: bool) -> list[Density]:
     """They are checked before any event is read."""
     purpose = "a conventional fit" if conventional else "a fit"
+    if not setup.control:
+        raise setup.error(
+            "a fit needs a [control] section; sweights fits the discriminating variables alone"
+        )
     control = (
         setup.shapes("control", purpose)
         if conventional
@@ -89,7 +92,8 @@ def fit(
         for name, covariance in stack.covariances().items()
         if not (binned and name in _NOT_FOR_CHI2)
     }
-    notices = [*found.solution.warnings, *negative_variances(errors, found.solution.names)]
+    notices = [*selection.warnings, *found.solution.warnings]
+    notices += negative_variances(errors, found.solution.names)
     notices += [notice for shape in shapes for notice in shape.notices(found.values)]
     notices += _event_notices(setup, sample, found, method)
     seed = failed = None
@@ -125,14 +129,19 @@ def summarise(
     full: Array,
     errors: Mapping[str, Array],
 ) -> Fit:
-    """``full`` is among the ``earlier`` fit's names and then the ``later``; ``errors`` the later."""
+    """``full`` is among the ``earlier`` fit's names, then the ``later``; ``errors`` the later."""
     every = [*earlier, *later]
     places = {name: every.index(name) for name in every}
 
     def measured(name: str) -> Measurement:
-        index = places[name]
-        own = {m: float(e[index - len(earlier)]) for m, e in errors.items() if name not in earlier}
-        return Measurement(values[name], float(np.sqrt(full[index, index])), own or None)
+        # A parameter that only its limit holds has no error, which is not an error of zero.
+        index, none = places[name], 0.0 if setup.parameters[name].fixed else math.nan
+        own = {
+            method: float(column[index - len(earlier)]) or none
+            for method, column in errors.items()
+            if name not in earlier
+        }
+        return Measurement(values[name], float(np.sqrt(full[index, index])) or none, own or None)
 
     yields = {species: yield_of(species) for species in setup.species}
     shapes = {n: places[n] for n in setup.parameters if n in places and n not in yields.values()}
@@ -175,6 +184,11 @@ def _event_notices(
         yield from dependence(setup, found.unfolding, sample)
     if isinstance(method, WeightedFit):
         yield from suspect_weights(setup, sample)
+        # The events' histogram has honest errors only if nothing uncertain or known went into it.
+        plain = not (setup.efficiency.uncertain or known_species(setup).any())
+        if found.weighted is not None and plain:
+            shapes = control_shapes(setup, method.species, "a fit")
+            yield from misfit(shapes, found.solution.values, found.weighted)
 
 
 def _sentence(setup: Setup, species: str, method: Method, own_weights: bool) -> str:

@@ -153,10 +153,12 @@ def _verdict(forecasts: Mapping[str, Forecast]) -> str:
         elif math.isnan(width := own[name].pull_width):
             sentences.append(f"{title} errors on {name} do not exist: the variance is negative.")
         else:
+            wrong = f"{max(width, 1 / width):.2f} times too {'small' if width > 1 else 'large'}"
             sentences.append(
-                f"{title} errors on {name} are {max(width, 1 / width):.2f} times too "
-                f"{'small' if width > 1 else 'large'}: 68% intervals cover {own[name].coverage:.0%}."
+                f"{title} errors on {name} are {wrong}: "
+                f"68% intervals cover {own[name].coverage:.0%}."
             )
     if not sentences:
         return "Every method's errors are right on this model."
-    return "\n".join([*sentences, f"Use {' or '.join(['full', *reversed(right)])}."])
+    others = f" Also right here: {', '.join(reversed(right))}." if right else ""
+    return "\n".join([*sentences, f"Use full, the default.{others}"])

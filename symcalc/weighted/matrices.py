@@ -6,11 +6,13 @@ import numpy as np
 
 from symcalc.arrays import Array, Mask
 from symcalc.errors import InputError, NoAnswerError, listing
+from symcalc.weighted.setup import yield_of
 
 _SINGULAR = 1e-11  # the least eigenvalue of a matrix scaled to a unit diagonal
+_YIELD = yield_of("")
 
 
-def scaled_inverse(matrix: Array) -> Array:
+def _scaled_inverse(matrix: Array) -> Array:
     scale = 1 / np.sqrt(np.abs(matrix.diagonal()))
     inverse: Array = np.linalg.inv(matrix * scale * scale[:, None]) * scale * scale[:, None]
     return (inverse + inverse.T) / 2
@@ -25,6 +27,8 @@ def inverse(hessian: Array, names: Sequence[str], free: Mask | None = None) -> A
         raise NoAnswerError(f"the likelihood has no finite curvature in {listing(names)}")
     if not diagonal.all():
         name = names[int(np.abs(diagonal).argmin())]
+        if name.startswith(_YIELD):
+            raise NoAnswerError(f"no event lies where {name.removeprefix(_YIELD)} has any density")
         raise InputError(f"nothing determines {name}: the normalised shapes do not change with it")
     scale = 1 / np.sqrt(np.abs(diagonal))
     sizes, vectors = np.linalg.eigh(block * scale * scale[:, None])
@@ -36,12 +40,26 @@ def inverse(hessian: Array, names: Sequence[str], free: Mask | None = None) -> A
             raise InputError(_degeneracy(involved))
         raise NoAnswerError(f"the likelihood has no maximum in {listing(involved)}")
     whole = np.zeros(hessian.shape)
-    whole[index[:, None], index] = scaled_inverse(block)
+    whole[index[:, None], index] = _scaled_inverse(block)
     return whole
 
 
+def conversion(given: Array, wanted: Array) -> Array:
+    """The T for which T·given·Tᵀ is ``wanted``: the identity, if these covariances are equal."""
+    scale = np.sqrt(np.where(wanted.diagonal() > 0, wanted.diagonal(), 1))
+
+    def power(matrix: Array, exponent: float) -> Array:
+        sizes, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
+        kept = sizes > _SINGULAR / 1000
+        raised: Array = (vectors[:, kept] * sizes[kept] ** exponent) @ vectors[:, kept].T
+        return raised
+
+    converter: Array = scale[:, None] * (power(wanted, 0.5) @ power(given, -0.5)) / scale
+    return converter
+
+
 def _degeneracy(names: Sequence[str]) -> str:
-    species = [name.removeprefix("the yield of ") for name in names]
+    species = [name.removeprefix(_YIELD) for name in names]
     if not set(species) & set(names):
         return (
             f"the species {' and '.join(species)} cannot be told apart: "

@@ -18,7 +18,7 @@ from symcalc.weighted.terms import Terms
 
 Sums = TypeVar("Sums", bound=tuple[Array, ...])
 
-_FAR = 300.0  # exp of it is finite, so that a species that is zero stays zero
+_FAR = 200.0  # exp of it has a finite cube, so a species that is zero stays zero
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,8 @@ class Sample:
             return self
         # An irrational stride, so that no period in the order of the rows can matter.
         stride = len(self) / most
-        jitter = np.arange(most) * 0.6180339887 % 1
+        turns = np.arange(most) * 0.6180339887
+        jitter = turns - np.floor(turns)
         return self[((np.arange(most) + jitter) * stride).astype(np.intp)]
 
 
@@ -72,16 +73,23 @@ class Objective(NamedTuple):
     hessian: Array
 
 
+def _common_level(terms: Sequence[Terms]) -> tuple[Array, list[Array]]:
+    """An exponent that takes the size out of a sum of terms, and each one's scale against it."""
+    *others, last = terms
+    gaps = [term.exponent - last.exponent for term in others]
+    # The last species is as a rule a broad background. Its exponent then serves, and saves an exp.
+    if all(gap.max() < _FAR for gap in gaps) and (not gaps or last.factor.all()):
+        return last.exponent, [*map(np.exp, gaps), np.ones(())]
+    level = np.maximum(reduce(np.maximum, (term.level for term in terms)), -1e300)
+    return level, [np.exp(np.minimum(term.exponent - level, _FAR)) for term in terms]
+
+
 class Local:
     """D and its derivatives at some points. D is ``total``·exp(``level``)."""
 
     def __init__(self, terms: Sequence[Terms], yields: Array, places: Sequence[Index], size: int):
         self._terms, self._yields, self._places = terms, yields, places
-        if len(terms) == 1:
-            self.level, scales = terms[0].exponent, [np.float64(1)]
-        else:
-            self.level = np.maximum(reduce(np.maximum, (t.level for t in terms)), -1e300)
-            scales = [np.exp(np.minimum(t.exponent - self.level, _FAR)) for t in terms]
+        self.level, scales = _common_level(terms)
         self.scores = np.zeros((size, len(self.level)))  # ∂ ln D
         self.shares = self.scores[: len(terms)]  # Pₖ/D
         for share, term, scale in zip(self.shares, terms, scales, strict=True):

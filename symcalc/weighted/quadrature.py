@@ -24,7 +24,7 @@ Integrand: TypeAlias = Callable[[Points], tuple[Array, Array]]
 Cuts: TypeAlias = Callable[[str, Ranges, Points], Array]
 
 ACCURACY = 1e-9  # what is promised; an estimated error above it is a warning
-BLOCK = 16_384  # points evaluated at a time, so that the work stays in cache
+BLOCK = 32_768  # points evaluated at a time, so that the work stays in cache
 MAX_VARIABLES = 5  # of one kind
 
 _PANEL_TOLERANCE = 2e-11
@@ -124,6 +124,13 @@ class Quadrature:
         order = self._order * 3 // 2 if len(self.axes) <= 2 and not given else self._order
         return self.product([gauss(order)] * len(self.axes), given or {})
 
+    def near(self, points: Points, index: int) -> str:
+        """A node for a message, to four digits of each range."""
+        digits = {axis.name: 4 - math.ceil(math.log10(axis.high - axis.low)) for axis in self.axes}
+        return ", ".join(
+            f"{name} = {round(points[name][index], own):z.12g}" for name, own in digits.items()
+        )
+
     def product(
         self,
         rules: Sequence[tuple[Array, Array]],
@@ -199,7 +206,7 @@ class Quadrature:
                 return broken, broken
             if stuck.any():
                 worst = (error / (scale[:, None] + 1e-300) * stuck).max(axis=0).argmax()
-                self.trouble = located(nodes.points, int(np.argmax(nodes.tags == worst)))
+                self.trouble = self.near(nodes.points, int(np.argmax(nodes.tags == worst)))
             if len(kept) + count + split.sum() > room:
                 split[:] = False
             totals = totals + np.array([size @ ~split, error @ ~split, error @ stuck])
@@ -219,7 +226,7 @@ class Quadrature:
             level = float(np.fmax.reduce(log_scale[present], initial=-1e300))
             terms = np.where(present, rows * (nodes.weights[block] * np.exp(log_scale - level)), 0)
             if not (finite := np.isfinite(terms).all(axis=0)).all():
-                self.trouble = located(points, int(finite.argmin()))
+                self.trouble = self.near(points, int(finite.argmin()))
             both = [np.bincount(tags, row, panels) for row in (*terms, *np.abs(terms))]
             parts.append((level, np.array(both)))
         top = min(max(top, *(level for level, _ in parts)), 1e300)

@@ -1,7 +1,6 @@
 """Draws events from a model, by rejection in the cells that quadrature has adapted to it."""
 
 import math
-from collections.abc import Callable
 from itertools import product
 
 import numpy as np
@@ -51,7 +50,8 @@ class Sampler:
         return points, np.nan_to_num(height * self.shape(points).value, posinf=0)
 
     def __call__(self, random: "np.random.Generator", count: int) -> Points:
-        envelope, found, missing = self.envelope.copy(), [], count
+        envelope, missing = self.envelope.copy(), count
+        found: list[Points] = []
         while missing > 0 or not found:
             size, total = min(4 * BLOCK, 2 * missing + 16), envelope.cumsum()
             cells = np.searchsorted(total, random.random(size) * total[-1], "right")

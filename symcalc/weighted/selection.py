@@ -1,6 +1,6 @@
 """Takes the events that a model describes out of a file or a mapping of columns."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +10,14 @@ from symcalc.arrays import Array, Mask
 from symcalc.errors import InputError
 from symcalc.files.events import Events, column_names, passing, read_events
 from symcalc.files.headers import find
+from symcalc.results import Notice
 from symcalc.symbolic.evaluate import vectorised
-from symcalc.symbolic.parse import names_in
+from symcalc.symbolic.parse import names_in, parse
 from symcalc.weighted.mixture import Sample
 from symcalc.weighted.quadrature import Points, Ranges, size_of, take
 from symcalc.weighted.setup import Setup
+
+_PROBES = 1000
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Selection:
 
     sample: Sample
     used: Mask
+    warnings: tuple[Notice, ...] = ()
 
     def spread(self, values: Array) -> Array:
         """A value for every row of the input: 0 for those not in use."""
@@ -66,7 +70,26 @@ def select(
         each = np.ones(int(inside.sum()))
     else:
         each = columns[weights][rows] if isinstance(weights, str) else by_row(weights, used)
-    return Selection(Sample(take(points, rows), each), used)
+    notices = () if where is None else tuple(_cuts_into(setup, events, ranges, where))
+    return Selection(Sample(take(points, rows), each), used, notices)
+
+
+def _cuts_into(setup: Setup, events: Events, ranges: Ranges, where: str) -> Iterator[Notice]:
+    """Whether events that pass would fail at another place within a variable's range."""
+    header, names = column_names(events, list(ranges)), names_in(parse(where, "where"))
+    tested = {find(header, [name], "the events"): name for name in names}
+    for variable, (low, high) in ranges.items():
+        name = tested.get(find(header, [variable], "the events"))
+        if name is not None and not _is_computed(setup, variable, header):
+            passed = read_events(events, names, where=where)
+            moved = {other: np.resize(column, _PROBES) for other, column in passed.items()}
+            moved[name] = low + (high - low) * (np.arange(_PROBES) + 0.5) / _PROBES
+            if not passing(moved, where).all():
+                yield Notice(
+                    "cut_within_range",
+                    f"where cuts on {variable} within its range, on all of which the shapes are "
+                    "normalised; the fit is biased unless they hold the same cut",
+                )
 
 
 def by_row(given: ArrayLike, used: Mask, name: str = "weights") -> Array:

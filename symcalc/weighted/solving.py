@@ -11,7 +11,7 @@ from symcalc.arrays import Array, Mask
 from symcalc.errors import InputError, NoAnswerError, listing
 from symcalc.newton import minimize_one
 from symcalc.results import Notice
-from symcalc.weighted.density import UndefinedError, Values
+from symcalc.weighted.density import Normalised, UndefinedError, Values
 from symcalc.weighted.matrices import inverse
 from symcalc.weighted.mixture import Mixture, Objective, Sample
 from symcalc.weighted.quadrature import located
@@ -20,20 +20,25 @@ from symcalc.weighted.setup import Parameter
 _TOLERANCE = 1e-7  # of the squared distance to the minimum, in errors, before a last step
 _STALLED = 1e-2  # the same, where kinks in the likelihood stop Newton's method short
 _PATIENCE = 150  # evaluations from one start
+_RESTARTS = 12
 _PILOT = 40_000  # events that find the start for a sample of several times as many
 
 
 @dataclass(frozen=True)
 class Solution:
-    """A minimum. ``hessian`` includes the constraints, which add ``precision`` to its diagonal."""
+    """A minimum. The events give the ``curvature``, and the constraints the ``precision``."""
 
     names: list[str]
     values: dict[str, float]
     minimum: float
-    hessian: Array
+    curvature: Array
     precision: Array
     free: Mask
     warnings: tuple[Notice, ...] = ()
+
+    @property
+    def hessian(self) -> Array:
+        return self.curvature + np.diag(self.precision)
 
     @property
     def covariance(self) -> Array:
@@ -56,6 +61,13 @@ class Problem:
     def column(self, field: str) -> Array:
         return np.array([getattr(self.parameters[name], field) for name in self.names], float)
 
+    def height(self, values: Values) -> float:
+        """The objective, or infinity where there is none."""
+        with suppress(UndefinedError):
+            if math.isfinite(value := float(self.objective(values).value)):
+                return value
+        return math.inf
+
     def solve(self, start: Values, held: Collection[str] = ()) -> Solution:
         """The minimum that Newton's method reaches from ``start``."""
         first = np.array([start[name] for name in self.names])
@@ -68,6 +80,7 @@ class Problem:
             return {**start, **dict(zip(self.names, x.tolist(), strict=True))}
 
         def constrained(x: Array) -> tuple[float, Array, Array]:
+            """The value and gradient with the constraints, and the Hessian without."""
             if len(visited) == _PATIENCE:
                 raise NoAnswerError
             try:
@@ -77,14 +90,19 @@ class Problem:
             pull = precision * (x - centre)
             total = float(value + pull @ (x - centre) / 2)
             visited.append((total if math.isfinite(total) else math.inf, len(visited), x.copy()))
-            return total, gradient + pull, hessian + np.diag(precision)
+            return total, gradient + pull, hessian
+
+        def objective(x: Array) -> tuple[float, Array, Array]:
+            value, gradient, curvature = constrained(x)
+            return value, gradient, curvature + np.diag(precision)
 
         try:
-            best = minimize_one(constrained, first, low, high, tolerance=_TOLERANCE * self.unit)
+            best = minimize_one(objective, first, low, high, tolerance=_TOLERANCE * self.unit)
         except NoAnswerError:
             best = min(visited)[2]
         visited.clear()
-        minimum, gradient, hessian = constrained(best)
+        minimum, gradient, curvature = constrained(best)
+        hessian = curvature + np.diag(precision)
         at_limit = free & ((best <= low) | (best >= high))
         pressed = at_limit & (np.where(best <= low, gradient, -gradient) >= 0)
         self._check(first, best, minimum, gradient, hessian, free & ~pressed)
@@ -96,7 +114,7 @@ class Problem:
             Notice("at_limit", f"{name} ended on its limit {value:g}, so errors may not cover")
             for name, value in zip(np.array(self.names)[at_limit], best[at_limit], strict=True)
         )
-        return Solution(self.names, values(best), minimum, hessian, precision, free, notices)
+        return Solution(self.names, values(best), minimum, curvature, precision, free, notices)
 
     def _check(
         self, first: Array, best: Array, value: float, gradient: Array, hessian: Array, free: Mask
@@ -159,11 +177,11 @@ def maximise(
         if len(sample) > 3 * _PILOT:
             scale = len(sample) / _PILOT
             pilot = likelihood(mixture, sample.thinned(_PILOT), parameters, what, scale)
-            found = _search(pilot, mixture, start)
+            found = _search(pilot, mixture, sample, start)
             if _clear(found, mixture, pilot):
                 return problem.solve(found.values)
     try:
-        return _search(problem, mixture, start)
+        return _search(problem, mixture, sample, start)
     except NoAnswerError:
         _check_events(mixture, sample, start)
         raise
@@ -191,18 +209,18 @@ def _clear(found: Solution, mixture: Mixture, problem: Problem) -> bool:
     return all(found.values[n] >= 5 * e for n, e in zip(mixture.yields, errors, strict=False))
 
 
-def _search(problem: Problem, mixture: Mixture, start: Values) -> Solution:
+def _search(problem: Problem, mixture: Mixture, sample: Sample, start: Values) -> Solution:
     """The best maximum from the start and, if that fails or is in doubt, from others."""
     found: list[Solution] = []
     faults: list[InputError | NoAnswerError] = []
-    for attempt, values in enumerate(_starts(problem, mixture, start)):
+    for attempt, values in enumerate(_starts(problem, mixture, sample, start)):
         try:
             found.append(problem.solve(values))
         except (InputError, NoAnswerError) as fault:
             faults.append(fault)
         if found:
             best = min(found, key=lambda solution: round(solution.minimum / problem.unit, 3))
-            if _clear(best, mixture, problem) or (attempt >= 1 and _positive(best, mixture)):
+            if _positive(best, mixture) and (attempt >= 1 or _clear(best, mixture, problem)):
                 break
     if not found:
         raise faults[0]
@@ -210,21 +228,28 @@ def _search(problem: Problem, mixture: Mixture, start: Values) -> Solution:
 
 
 def _positive(found: Solution, mixture: Mixture) -> bool:
-    return all(found.values[name] >= 0 for name in mixture.yields)
+    """Whether no species makes room for another by going below zero."""
+    densities = [component.at(found.values) for component in mixture.components.values()]
+    dips = any(isinstance(density, Normalised) and density.area.negative for density in densities)
+    return len(densities) == 1 or (not dips and all(found.values[n] >= 0 for n in mixture.yields))
 
 
-def _starts(problem: Problem, mixture: Mixture, start: Values) -> Iterator[Values]:
+def _starts(problem: Problem, mixture: Mixture, sample: Sample, start: Values) -> Iterator[Values]:
     shapes = [n for n in mixture.names[len(mixture.yields) :] if not problem.parameters[n].fixed]
     # With the yields held, a peak that is badly placed must find its events rather than fade.
     if shapes and len(mixture.yields) > 1:
         with suppress(InputError, NoAnswerError):
             yield problem.solve(start, held=mixture.yields).values
     yield start
-    for name in shapes[:8]:
-        for factor in (4, 0.25, -1):
-            value, parameter = start[name] * factor or 0.1 * factor, problem.parameters[name]
-            if parameter.low < value < parameter.high and not parameter.precision:
-                yield {**start, name: value}
+    # Each parameter in turn is rescaled, or put among the events in case it is a peak's place.
+    places = np.quantile([*sample.thinned(1000).points.values()], (0.25, 0.5, 0.75), axis=1)
+    trials = []
+    for name in shapes:
+        own, size = problem.parameters[name], start[name] or 0.1
+        for value in (4 * size, size / 4, -size, *places.ravel().tolist()):
+            if own.low < value < own.high and not own.precision:
+                trials.append({**start, name: value})
+    yield from sorted(trials, key=problem.height)[:_RESTARTS]
 
 
 def _unmirrored(problem: Problem, found: Solution, start: Values) -> Solution:
@@ -233,7 +258,7 @@ def _unmirrored(problem: Problem, found: Solution, start: Values) -> Solution:
         if found.values[name] * start[name] < 0 and not problem.parameters[name].precision:
             mirrored = {**found.values, name: -found.values[name]}
             with suppress(InputError, NoAnswerError):
-                if problem.objective(mirrored).value == problem.objective(found.values).value:
+                if problem.height(mirrored) == problem.height(found.values):
                     found = problem.solve(mirrored)
     return found
 

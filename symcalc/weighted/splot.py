@@ -141,7 +141,8 @@ def sweights(setup: Setup, selection: Selection, slices: Bins | None) -> SWeight
     weights = _by_row(unfolding, unfolding.inverse, selection)
     weights = {n: w for n, w in weights.items() if not setup.species[n].control_known}
     full = Weighing(setup, sample, next(iter(weights)), unfolding).count().full()
-    notices = [*first.warnings, *(n for s in shapes.values() for n in s.notices(first.values))]
+    notices = [*selection.warnings, *first.warnings]
+    notices += [notice for shape in shapes.values() for notice in shape.notices(first.values)]
     if slices is None:
         notices += misfit(shapes, first.values, sample)
     notices += dependence(setup, unfolding, sample)

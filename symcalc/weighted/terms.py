@@ -9,7 +9,7 @@ import numpy as np
 
 from symcalc.arrays import Array, Index, Mask
 from symcalc.symbolic.derivatives import Jet, keys
-from symcalc.weighted.quadrature import Points, Quadrature, blocks, located, take
+from symcalc.weighted.quadrature import Points, Quadrature, blocks, take
 
 _NO_CHANGE = 1e-12  # of a normalised shape, against that of its area: this is rounding
 _BELOW_ZERO = -1e-12  # of the shape's largest value: this is not rounding
@@ -70,8 +70,7 @@ class Terms:
 
     @staticmethod
     def of(factor: Jet, exponent: Jet, parameters: int, size: int) -> "Terms":
-        if np.isneginf(exponent[()]).any():  # x**a at x = 0, where the derivatives are 0·∞
-            zero = np.isneginf(exponent[()])
+        if np.any(zero := exponent[()] == -np.inf):  # x**a at x = 0: the derivatives are 0·∞
             factor, exponent = (
                 {k: np.where(zero, 0, v) for k, v in j.items()} for j in (factor, exponent)
             )
@@ -82,12 +81,20 @@ class Terms:
                 rows[index] = jet.get((index,), 0.0)
             return rows
 
+        def value(jet: Jet) -> Array:
+            own = np.asarray(jet[()], float)
+            return own if own.shape == (size,) else np.full(size, own)
+
+        def seconds(jet: Jet) -> Jet:
+            return {key: second for key, second in jet.items() if len(key) == 2}
+
         return Terms(
-            np.broadcast_to(np.asarray(factor[()], float), size),
-            np.broadcast_to(np.asarray(exponent[()], float), size),
+            value(factor),
+            value(exponent),
             gradient(factor) if len(factor) > 1 else None,
             gradient(exponent),
-            *({key: v for key, v in jet.items() if len(key) == 2} for jet in (factor, exponent)),
+            seconds(factor),
+            seconds(exponent),
         )
 
     def over(self, area: Area) -> "Terms":
@@ -207,5 +214,5 @@ def integrated(function: Callable[[Points], Terms], rule: Quadrature) -> Area:
         rough,
         math.copysign(1.0, total),
         float(rule.errors[: 1 + count].max() if rough.any() else rule.errors.max()),
-        located(nodes.points, int(values.argmin())) if negative else "",
+        rule.near(nodes.points, int(values.argmin())) if negative else "",
     )

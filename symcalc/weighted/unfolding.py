@@ -5,7 +5,7 @@ in the species of fixed yield too, which gives the weights of their Eq. 56. A sp
 distribution is known stays out of W, and what leaks in from it is subtracted (Eq. 43).
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 
 from symcalc.arrays import Array, Mask
 from symcalc.weighted.matrices import inverse
-from symcalc.weighted.mixture import Local, Mixture, Sample
+from symcalc.weighted.mixture import Local, Mixture
 from symcalc.weighted.quadrature import Points, blocks, size_of, take
 from symcalc.weighted.solving import Solution
 
@@ -49,18 +49,12 @@ class UnfoldingSums(NamedTuple):
 class Unfolding:
     mixture: Mixture
     solution: Solution
-    matrix: Array  # W, among all species
     known: Mask
 
-    @staticmethod
-    def of(
-        mixture: Mixture, solution: Solution, samples: Iterable[Sample], known: Mask
-    ) -> "Unfolding":
-        local, matrix = mixture.at(solution.values), np.zeros((len(known), len(known)))
-        for block in samples:
-            shares = local(block.points).shares
-            matrix += (shares * block.weights) @ shares.T
-        return Unfolding(mixture, solution, matrix, known)
+    @property
+    def matrix(self) -> Array:
+        """W among all species, which is the yields' corner of the fit's Hessian."""
+        return self.solution.curvature[: len(self.known), : len(self.known)]
 
     @cached_property
     def inverse(self) -> Array:
