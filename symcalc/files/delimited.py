@@ -206,7 +206,7 @@ class _Layout:
             self.header.places[-1] != width - 1
             or self.delimiter == _WIDE_SPACES
             or not text.isascii()
-            or any(sign in text for sign in "\"'#`\0\x1a\x1b")
+            or any(sign in text for sign in "\"'#`\0\v\f\x1a\x1b\x1c\x1d\x1e\x1f")
             or ("/" in text and "//" in text)
             or _EMPTY_ROW.search(f"\n{text.removesuffix(_NOTHING)}\n")
         ):
@@ -256,7 +256,7 @@ class _CleanGrid(Grid):
     def _cells(self) -> list[str]:
         text = self.notation.delimiter.join(self.text)
         cells = text.split(self._delimiter)
-        padded = any(space in text for space in " \t\v\f" if space != self._delimiter)
+        padded = any(space in text for space in " \t" if space != self._delimiter)
         return list(map(str.strip, cells)) if padded else cells
 
     def column(self, index: int) -> Column:

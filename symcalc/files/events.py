@@ -15,8 +15,8 @@ from symcalc.arrays import Array, Mask
 from symcalc.errors import unknown
 from symcalc.files.grids import Grid
 from symcalc.files.headers import find, normalised
-from symcalc.files.numerals import Column
-from symcalc.files.tables import Source, Table, open_source, whole
+from symcalc.files.numerals import Column, joined
+from symcalc.files.tables import Source, Table, open_source
 
 # A path, "FILE.root:TREE", "FILE.xlsx:SHEET", or any mapping of columns.
 Events: TypeAlias = Any
@@ -45,7 +45,7 @@ def read_events(
     for block, _ in _blocks(source, list(parts), where):
         for name, part in parts.items():
             part.append(block[name])
-    return {name: _joined(parts.pop(name)) for name in list(parts)}
+    return {name: np.asarray(joined(parts.pop(name))) for name in list(parts)}
 
 
 def passing(source: Events, where: str | None) -> Mask:
@@ -55,7 +55,9 @@ def passing(source: Events, where: str | None) -> Mask:
 
 def every_column(source: Events, expected: Collection[str] = ()) -> dict[str, Column]:
     """All rows and columns, text and large integers too, for ``write_table`` to copy."""
-    return whole(_open(source, expected)).columns()
+    opened = _open(source, expected)
+    blocks = [Table(grid).columns() for grid in opened.grids(opened.names)]
+    return {name: joined([block.pop(name) for block in blocks]) for name in opened.names}
 
 
 def _open(source: Events, expected: Collection[str]) -> Source:
@@ -64,10 +66,6 @@ def _open(source: Events, expected: Collection[str]) -> Source:
     from symcalc.files.columnar import InMemory
 
     return InMemory(source)
-
-
-def _joined(parts: list[Array]) -> Array:
-    return np.ascontiguousarray(parts[0]) if len(parts) == 1 else np.concatenate(parts)
 
 
 def _blocks(

@@ -3,9 +3,10 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -44,21 +45,43 @@ class Exact(str):
     __slots__ = ()
 
 
-class Numerals(list[str]):
+class Numerals(Sequence[str]):
     """A column of numbers, or empty cells, that keeps the digits with which they were written."""
+
+    def __init__(self, cells: Column) -> None:
+        self.packed = np.asarray(cells, np.dtypes.StringDType)  # a third of a list's memory
+
+    def __len__(self) -> int:
+        return len(self.packed)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self[:])
+
+    def __getitem__(self, rows: Any) -> Any:
+        return self.packed[rows].tolist() if isinstance(rows, slice) else self.packed[rows]
 
     def typed(self) -> Column:
         """Integers or floats, unless only text can hold them: 007, or twenty digits."""
-        text = "\n" + "\n".join(self)
+        cells: list[str] = self[:]
+        text = "\n" + "\n".join(cells)
         if re.search(r"\n[+-]?0\d", text):
-            return list(self)
+            return cells
         if re.search(r"[^\d\n+-]", text) is None:
             for dtype in (np.int64, np.uint64):
                 with suppress(OverflowError, ValueError):
-                    return np.array(list(map(int, self)), dtype)
+                    return np.array(list(map(int, cells)), dtype)
             if re.search(r"\d{16}", text):
-                return list(self)
-        return np.array([float(cell or "nan") for cell in self])
+                return cells
+        return _floats(cells)
+
+
+def joined(parts: Sequence[Any]) -> Column:
+    """One column from its blocks."""
+    if all(isinstance(part, Numerals) for part in parts):
+        return Numerals(np.concatenate([part.packed for part in parts]))
+    if isinstance(parts[0], np.ndarray):
+        return np.concatenate(parts) if len(parts) > 1 else np.ascontiguousarray(parts[0])
+    return list(chain(*parts))
 
 
 def is_quantity(cell: str) -> bool:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from itertools import chain
 from numbers import Number
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from symcalc.arrays import Array, Mask
 from symcalc.errors import InputError, unknown
 from symcalc.files import delimited, headers
 from symcalc.files.grids import Grid
-from symcalc.files.numerals import Column, Exact, Numerals, is_quantity
+from symcalc.files.numerals import Column, Exact, Numerals, is_quantity, joined
 from symcalc.files.paths import PathLike, split_address
 
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|Σ)(?![\w-])", re.IGNORECASE)
@@ -213,27 +213,14 @@ def open_source(address: PathLike, expected: Collection[str] = ()) -> Source:
     return _Started(delimited.grids(file, expected))
 
 
-def whole(source: Source) -> Table:
-    """All rows and columns of a source."""
-    parts: list[list[Any]] = [[] for _ in source.names]
-    lines = []
-    for grid in source.grids(source.names):
-        lines.append(grid.lines)
-        for index, part in enumerate(parts):
-            part.append(grid.column(index))
-    cells: list[Column] = [
-        np.concatenate(part) if isinstance(part[0], np.ndarray) else list(chain(*part))
-        for part in parts
-    ]
-    rows: Sequence[int] = range(lines[0][0], lines[-1][-1] + 1) if all(lines) else ()
-    if len(rows) != sum(map(len, lines)):
-        rows = list(chain(*lines))
-    return Table(Grid(source.source, source.names, cells, rows, grid.unit, grid.notation))
-
-
 def read_table(path: PathLike, expected: Collection[str] = ()) -> Table:
     """A table with at least one row. ``expected`` names help to tell its header from titles."""
-    table = whole(open_source(path, expected))
-    if not len(table):
-        raise InputError(f"{table.source} has a header but no rows")
-    return table
+    source = open_source(path, expected)
+    grids = [grid for grid in source.grids(source.names) if grid.lines]
+    if not grids:
+        raise InputError(f"{source.source} has a header but no rows")
+    cells = [joined([grid.column(index) for grid in grids]) for index in range(len(source.names))]
+    lines: Sequence[int] = range(grids[0].lines[0], grids[-1].lines[-1] + 1)
+    if len(lines) != len(cells[0]):
+        lines = [line for grid in grids for line in grid.lines]
+    return Table(Grid(source.source, source.names, cells, lines, grids[0].unit, grids[0].notation))

@@ -66,7 +66,7 @@ def _delimited(file: Path, columns: Mapping[str, Column], rows: int, delimiter: 
 def _cells(column: Column, start: int) -> Sequence[str]:
     block = column[start : start + _BLOCK_ROWS]
     if isinstance(column, Numerals):
-        return column[start : start + _BLOCK_ROWS]
+        return list(block)
     if isinstance(block, np.ndarray) and block.dtype.kind in "biuf":
         missing = np.isnan(block)
         if not missing.any():

@@ -6,7 +6,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 import uproot
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from symcalc import InputError
@@ -133,6 +133,7 @@ def outcome(path, where):
         return str(error)
 
 
+@example([["", "\x1c"]], ",", None)
 @given(ROWS, st.sampled_from(",;\t |"), st.sampled_from([None, "y > 0"]))
 def test_the_quick_and_the_careful_reader_agree(tmp_path_factory, rows, delimiter, where):
     path = tmp_path_factory.getbasetemp() / "any.csv"
@@ -159,3 +160,16 @@ def test_any_damage_gives_events_or_an_input_error(intact, share, patch, is_cut)
     path.write_bytes(content[:start] + patch + (b"" if is_cut else content[start + len(patch) :]))
     found = outcome(path, None)
     assert path.name in found if isinstance(found, str) else np.isfinite(found).all()
+
+
+def test_a_copy_keeps_every_cell_of_every_block_in_little_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 10_000)
+    text = "x,late\n" + "1.250,7e2\n" * 50_000 + "2,text\n"
+    (tmp_path / "in.csv").write_text(text)
+    tracemalloc.start()
+    x = every_column(tmp_path / "in.csv")["x"]
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 25 * len(x)
+    write_table(tmp_path / "out.csv", every_column(tmp_path / "in.csv"))
+    assert (tmp_path / "out.csv").read_text() == text
