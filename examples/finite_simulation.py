@@ -6,7 +6,8 @@ Table 1 and Figures 4 to 6 are matched in kind. Every toy here has new data and 
 
     python examples/finite_simulation.py
 
-It takes several minutes, nearly all of them for the million simulated events.
+It takes several minutes, nearly all of them for the million simulated events. A thousand are too
+few for any likelihood to cover in 30 bins: compare with --bins 10.
 """
 
 import argparse
@@ -57,11 +58,11 @@ def simulate(rng, source, index, events):
     return {"energy": energy, "reco": smeared(rng, energy, source), "w": w}
 
 
-def experiment(rng, data, events):
+def experiment(rng, data, events, bins):
     return TemplateModel.from_dict(
         {
             "observed": data,
-            "bins": {"reco": {"min": 100, "max": 160, "count": 30}},
+            "bins": {"reco": {"min": 100, "max": 160, "count": bins}},
             "constants": {"width": WIDTH, "background": BACKGROUND, "index": INDEX},
             "parameters": {
                 "Omega": {"value": TRUTH["Omega"], "min": 100, "max": 160},
@@ -88,7 +89,7 @@ def fits(options):
     print(f"The truth is Omega = {TRUTH['Omega']:g} and Phi = {TRUTH['Phi']:g}.\n")
     print(f"{'Simulated':>9}  {'Likelihood':10}{'Omega':>18}{'Phi':>14}{'Posterior of Phi':>18}")
     for events in options.fit_events:
-        model, names = experiment(rng, data, events), ("effective", "poisson")
+        model, names = experiment(rng, data, events, options.bins), ("effective", "poisson")
         work = partial(model.fit, posterior=True, steps=options.steps, seed=options.seed)
         found = Runner(options.jobs).map(work, names, len(names), "fits")
         results[events] = dict(zip(names, found, strict=True))
@@ -122,12 +123,12 @@ def draw_posteriors(results, path):
         rows[-1, 0].legend()
 
 
-def toy_levels(events, rng, toys):
+def toy_levels(events, bins, rng, toys):
     """For each toy and likelihood, the least confidence level whose region holds the truth."""
     levels = np.full((toys, len(LIKELIHOODS)), np.nan)
     for row in levels:
         try:
-            model = experiment(rng, observe(rng), events)
+            model = experiment(rng, observe(rng), events, bins)
             best = [model.fit(name, intervals=False).log_likelihood for name in LIKELIHOODS]
         except (InputError, NoAnswerError):  # such as a bin that the simulation left empty
             continue
@@ -145,7 +146,7 @@ def coverage(options):
     with figure(options.output / "peak_coverage.png", 4.5 * len(sizes), 4.5) as drawing:
         panels = drawing.subplots(1, len(sizes), squeeze=False)[0]
         for panel, events in zip(panels, sizes, strict=True):
-            work = partial(toy_levels, events)
+            work = partial(toy_levels, events, options.bins)
             chunks = runner.toys(work, options.toys, chunk=10, seed=options.seed, stream=events)
             levels = np.vstack(list(chunks))
             good = levels[~np.isnan(levels).any(axis=1)]
@@ -165,6 +166,7 @@ def main():
     sizes = {"type": int, "nargs": "+", "metavar": "N"}
     parser.add_argument("--fit-events", default=[10**4, 10**5, 10**6], **sizes)
     parser.add_argument("--toy-events", default=[10**3, 10**6], **sizes)
+    parser.add_argument("--bins", type=int, default=30)
     parser.add_argument("--toys", type=int, default=300)
     parser.add_argument("--steps", type=int, default=500, help="of each posterior's walkers")
     parser.add_argument("--seed", type=int, default=1)

@@ -128,6 +128,10 @@ def _compare(
     if exact.any():
         message = "Where sumw2 is 0 there is nothing to profile, and Barlow-Beeston is Poisson."
         notices.append(Notice("exact_prediction", message))
+    if (cancelled := (sumw == 0) & (sumw2 > 0)).any():
+        where = place(int(cancelled.argmax()))
+        message = f"L_Eff is 0 where weights cancel ({where}sumw is 0, sumw2 is not). Merge bins."
+        notices.append(Notice("weights_cancel", message))
     convolution = None
     try:
         if weights is not None and (weights < 0).any():

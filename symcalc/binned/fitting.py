@@ -59,7 +59,7 @@ def _minimum(problem: Problem, starts: Array) -> Solution:
     if not found.converged.any():
         ended = zip(problem.parameters.names, found.x[0], strict=True)
         raise NoAnswerError(
-            "the fit did not converge from "
+            "the fit did not converge, and stopped at "
             f"{', '.join(f'{name} = {value:.6g}' for name, value in ended)}; "
             "start nearer the data, or set min and max"
         )

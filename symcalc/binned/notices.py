@@ -90,7 +90,7 @@ def about_bins(model: Description, sums: Sequence[Sums], likelihood: str) -> Ite
         yield Notice(
             "few_simulated_events",
             f"The prediction in {name(worst)} rests on {count[worst]:.2g} effective simulated "
-            "events. Check the coverage with --toys.",
+            "events. Merge bins, or check the coverage with --toys.",
         )
     if likelihood == "chi2_modified" and (filled & (sumw < _FEW)).any():
         yield Notice(

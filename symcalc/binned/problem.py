@@ -74,7 +74,7 @@ class Problem:
                 is_defined = np.isfinite(self.log_likelihood(ahead, rows[again]))
                 ahead[~is_defined] = x[~is_defined]
                 step = self._descend(ahead, rows[again], held, wall, 10 * _PATIENCE)
-                again, before, x = (part[step.converged] for part in (again, x, step.x))
+                again, before, x = again[step.converged], x[step.converged], step.x[step.converged]
         found.value[~found.converged] = np.nan
         if again.size:
             found.x[again], found.value[again] = x, -self.log_likelihood(x, rows[again])

@@ -81,3 +81,10 @@ def test_the_library_takes_arrays():
 def test_a_row_of_totals_is_not_added(zcalc, tmp_path):
     (path := tmp_path / "t.csv").write_text("bin,k,sumw,sumw2\n1,7,3,1\n2,1,2,1\nTotal,8,5,2\n")
     assert "line 4 is a total" in zcalc.error("likelihood", "--table", path)
+
+
+def test_weights_that_cancel_are_named(zcalc, tmp_path):
+    (path := tmp_path / "t.csv").write_text("k,sumw,sumw2\n7,3,1\n0,0,2\n")
+    found = zcalc.json("likelihood", "--table", path)
+    assert found["log_likelihood"]["effective"] is None
+    assert "line 3" in found["warnings"][0]["message"]
