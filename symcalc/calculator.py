@@ -189,16 +189,10 @@ def _kernel_source(name: str) -> str:
     """The generated code of one kernel, with the imports that it uses."""
     lines = (source := inspect.getsource(generated)).splitlines()
     nodes = ast.parse(source).body
-    code = "\n\n\n".join(
-        "\n".join(
-            lines[
-                min([node.lineno, *(n.lineno for n in node.decorator_list)]) - 1 : node.end_lineno
-            ]
-        )
-        for node in nodes
-        if isinstance(node, ast.FunctionDef)
-        and re.fullmatch(rf"{name}|_{name}_edge_\d+", node.name)
-    )
+    pattern = re.compile(rf"{name}|_{name}_edge_\d+")
+    own = (n for n in nodes if isinstance(n, ast.FunctionDef) and pattern.fullmatch(n.name))
+    spans = (((n.decorator_list or [n])[0].lineno - 1, n.end_lineno) for n in own)
+    code = "\n\n\n".join("\n".join(lines[first:last]) for first, last in spans)
     used = {node.id for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Name)}
     imports = [
         f"from {node.module} import {', '.join(names)}\n"

@@ -107,6 +107,8 @@ def minimize(
                 rows, x, trial, value, step, length, decrement, low, high, floor = (
                     part[~ended] for part in state
                 )
+        else:
+            found.x[rows] = x
     return found
 
 

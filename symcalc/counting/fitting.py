@@ -4,11 +4,13 @@ Newton's method does the work. This module handles what it cannot: a start at wh
 negative, a rate that wants to fall below zero, a narrow curved valley, and a second minimum.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from symcalc.arrays import Array, Index
+from symcalc.arrays import Array, Index, Mask
 from symcalc.counting.likelihood import Data, Likelihood, Replacement, Terms, poisson, spread
 from symcalc.counting.rates import Expansion, pick
 from symcalc.errors import NoAnswerError
@@ -19,6 +21,7 @@ _ROUNDING = 1e-30  # of the Newton decrement, for each event
 _BATCH = 200_000  # numbers in the largest array of one batch, so that it stays in the cache
 _STIFFNESS = 30.0 ** np.arange(8)
 _RESTARTS = 16
+_STRAIN = 0.4
 
 
 class Fit(NamedTuple):
@@ -56,10 +59,13 @@ class Problem(NamedTuple):
     def rates(self, x: Array) -> Array:
         return self.likelihood.rates.at(x, self.data.points).rates
 
-    def minimum(self, start: Array, terms: Replacement | None = None) -> Fit:
+    def minimum(
+        self, start: Array, terms: Replacement | None = None, rough: Array | float = 0.0
+    ) -> Fit:
+        """``rough`` is how many more events the rounding of the replaced terms amounts to."""
         objective = self.likelihood.objective(self.data, terms)
         weights = pick(self.likelihood.weights, self.data.points).sum(axis=1)
-        noise = _ROUNDING * (self.data.counts.sum(axis=1) + weights)
+        noise = _ROUNDING * (self.data.counts.sum(axis=1) + weights + rough)
         found = minimize(
             objective, start, self.lower, self.upper, tolerance=_TOLERANCE, noise=noise
         )
@@ -80,36 +86,80 @@ def pose(
 
 def fit(problem: Problem, start: Array | None = None, *, search: bool = True) -> Fit:
     """Minimise every row. With ``search``, look for lower minima where the model can have some."""
-    likelihood, count = problem.likelihood, len(problem.lower)
     if start is None:
-        start = spread(likelihood.start, problem.data.points)
-    layout = likelihood.layout
+        start = spread(problem.likelihood.start, problem.data.points)
+    with np.errstate(all="ignore"):
+        return _in_batches(partial(_fit_batch, search=search), problem, start)
+
+
+def _in_batches(work: Callable[[Problem, Array], Fit], problem: Problem, start: Array) -> Fit:
+    likelihood, layout = problem.likelihood, problem.likelihood.layout
     cells = layout.cells // (len(likelihood.structure.samples) if likelihood.rates.is_linear else 1)
     size = max(1, min(_BATCH // max(cells, layout.shared**2), 8192))
-    if count > size:
-        parts = [slice(first, first + size) for first in range(0, count, size)]
-        fits = [fit(problem.take(part), start[part], search=search) for part in parts]
-        return Fit(*(np.concatenate(arrays) for arrays in zip(*fits, strict=True)))
-    with np.errstate(all="ignore"):
-        found = _solve(problem, start)
-        if (failed := np.isnan(found.value).nonzero()[0]).size:
-            found.x[failed], found.value[failed] = _rescue(problem.take(failed), start[failed])
-        if search and likelihood.rates.has_kinks:
-            while _cross_kinks(problem, found):
-                pass
+    if len(start) <= size:
+        return work(problem, start)
+    parts = [slice(first, first + size) for first in range(0, len(start), size)]
+    fits = [work(problem.take(part), start[part]) for part in parts]
+    return Fit(*(np.concatenate(arrays) for arrays in zip(*fits, strict=True)))
+
+
+def _fit_batch(problem: Problem, start: Array, *, search: bool) -> Fit:
+    found = _solve(problem, start)
+    if (failed := np.isnan(found.value).nonzero()[0]).size:
+        found.x[failed], found.value[failed] = _rescue(problem.take(failed), start[failed])
+    if search and problem.likelihood.rates.has_kinks:
+        while _cross_kinks(problem, found):
+            pass
     return found
 
 
-def scatter(problem: Problem, found: Fit) -> None:
-    """Improve a fit from spread-out starts: a degenerate model can have several minima."""
-    likelihood, points = problem.likelihood, problem.data.points
-    rows = np.arange(len(points)).repeat(_RESTARTS)
+def thorough(problem: Problem, *starts: Array | None) -> Fit:
+    """The lowest minimum from some starts, and from scattered ones where there can be several."""
+    likelihood, rows = problem.likelihood, np.arange(len(problem.lower))
+    found = fit(problem, starts[0])
+    if likelihood.rates.is_linear:  # and so the likelihood is convex
+        return found.checked()
+    with np.errstate(all="ignore"):
+        passed = np.full(len(rows), np.inf)
+        if (failed := np.isnan(found.value)).any():
+            objective = likelihood.objective(problem.data)
+            passed[failed] = objective(found.x, rows)[0][failed]
+        for start in starts[1:]:
+            found.improve(rows, fit(problem, start))
+        doubtful = np.isnan(found.value) | _strained(problem, found) | bool(likelihood.undetermined)
+    if doubtful.any():
+        _scatter(problem, found, rows[doubtful])
+    found.value[found.value > passed + 1e-6] = np.nan  # a fit that failed had already been lower
+    return found.checked()
+
+
+def _strained(problem: Problem, found: Fit) -> Mask | np.bool_:
+    """Where a constrained parameter has changed a rate so much that it is far from linear."""
+    likelihood, (_, centres, points) = problem.likelihood, problem.data
+    layout = likelihood.layout
+    if layout.size < 3:
+        return np.False_
+    moved = (found.x - centres) * (pick(likelihood.weights, points) > 0)
+    rates, jacobian, _ = likelihood.rates.at(found.x, points)
+    own = moved[:, layout.shared :].reshape(*rates.shape, -1).mT
+    shared = np.broadcast_to(moved[:, : layout.shared, None], jacobian[:, : layout.shared].shape)
+    change = np.abs(jacobian * np.hstack([shared, own])).max(axis=1)
+    return (change > _STRAIN * rates).any(axis=1)
+
+
+def _scatter(problem: Problem, found: Fit, which: Index) -> None:
+    likelihood, rows = problem.likelihood, which.repeat(_RESTARTS)
+    part = problem.take(rows)
     noise = np.random.default_rng(0).normal(size=(_RESTARTS, likelihood.layout.size))
-    free = pick(likelihood.weights, points[rows]) == 0
-    starts = spread(likelihood.start, points[rows]) * np.exp(
-        np.tile(noise, (len(points), 1)) * free
-    )
-    found.improve(rows, fit(problem.take(rows), starts))
+    noise, points = np.tile(noise, (len(which), 1)), part.data.points
+    nominal = spread(likelihood.start, points)
+    # Constrained parameters share the scatter, so that with many of them the rates stay sane.
+    sigmas = 3 / np.sqrt(max(1, np.count_nonzero(likelihood.weights[0])))
+    moved = nominal + noise * sigmas * pick(likelihood.widths, points)
+    starts = np.where(pick(likelihood.weights, points) > 0, moved, nominal * np.exp(noise))
+    starts = np.clip(starts, 0.9 * part.lower + 0.1 * nominal, 0.9 * part.upper + 0.1 * nominal)
+    with np.errstate(all="ignore"):
+        found.improve(rows, _in_batches(_solve, part, starts))
 
 
 def _solve(problem: Problem, start: Array, soften: float = 0.0, weight: float = 1.0) -> Fit:
@@ -127,7 +177,8 @@ def _solve(problem: Problem, start: Array, soften: float = 0.0, weight: float = 
     for stiffness in _STIFFNESS:
         part, n, force = problem.take(todo), counts[todo], multipliers[todo]
         terms = _relaxed(n, soften, weight, force, stiffness)
-        found.x[todo], found.value[todo] = part.minimum(found.x[todo], terms)
+        rough = stiffness * ((1 + scale[todo]) ** 2 * (n == 0)).sum(axis=1)
+        found.x[todo], found.value[todo] = part.minimum(found.x[todo], terms, rough)
         slack = np.minimum(part.rates(found.x[todo]), force / stiffness) * (n == 0)
         multipliers[todo] = force - stiffness * slack
         violation = (np.abs(slack) / (scale[todo] + 1e-3)).max(axis=1)

@@ -13,7 +13,7 @@ from symcalc import kernels
 from symcalc.arrays import Array, Index
 from symcalc.counting import diagnostics, exact
 from symcalc.counting.case import Case, Toys
-from symcalc.counting.fitting import Fit, fit, pose, scatter
+from symcalc.counting.fitting import Fit, pose, thorough
 from symcalc.counting.likelihood import Data, Likelihood
 from symcalc.counting.profiles import at_bound, best, truth
 from symcalc.counting.results import Band, Interval, Limit, Outcomes
@@ -67,11 +67,7 @@ class Fits:
         return np.broadcast_to(information**-0.5, structure.points)
 
     def at(self, mu: Array, data: Data, start: Array) -> Fit:
-        problem = pose(self.likelihood, data, mu)
-        found = fit(problem, start)
-        if self.likelihood.undetermined and not self.likelihood.rates.is_linear:
-            scatter(problem, found)
-        return found.checked()
+        return thorough(pose(self.likelihood, data, mu), start)
 
     def observed_root(self, mu: Array, points: Index) -> Array:
         """√q̃_μ of the data (Eq. 16)."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from symcalc.arrays import Array, Index, Mask
-from symcalc.counting.fitting import Fit, Problem, fit, pose, scatter
+from symcalc.counting.fitting import Fit, Problem, fit, pose, thorough
 from symcalc.counting.likelihood import Likelihood, Terms, poisson, spread
 from symcalc.counting.rates import Expansion, pick
 from symcalc.counting.results import Profile
@@ -14,13 +14,7 @@ _FAINT = 1e-4  # below this signal over background, counts − rates costs four 
 
 def best(problem: Problem, *starts: Array) -> Fit:
     """The lowest minimum from the nominal parameters and some other starts."""
-    found = fit(problem)
-    if not problem.likelihood.rates.is_linear:
-        for start in starts:
-            found.improve(np.arange(len(start)), fit(problem, start))
-        if problem.likelihood.undetermined:
-            scatter(problem, found)
-    return found.checked()
+    return thorough(problem, None, *starts)
 
 
 def truth(likelihood: Likelihood, asimov: str, mu: float) -> Array:

@@ -7,15 +7,18 @@ import numpy as np
 from symcalc.arrays import Array, Index
 from symcalc.counting import diagnostics
 from symcalc.counting.case import Case, Source
+from symcalc.counting.fitting import fit, pose
 from symcalc.counting.one_bin import OneBin
-from symcalc.counting.profiles import truth
+from symcalc.counting.profiles import best, truth
 from symcalc.counting.results import Reach
 from symcalc.counting.roots import positive_roots
 from symcalc.counting.significance import profile
-from symcalc.errors import InputError
+from symcalc.errors import InputError, NoAnswerError
 
 # The most events at which a fit is well conditioned, and the same for a closed form.
 _SOLVER_EVENTS, _KERNEL_EVENTS = 1e10, 1e30
+_SEARCH_EVENTS = 1e6  # with more, the fit stays in its minimum and seeks no other
+_RUNGS_TO_SPARE = 5
 
 
 def reach(case: Case, z: float, asimov: str) -> Reach:
@@ -30,10 +33,15 @@ def reach(case: Case, z: float, asimov: str) -> Reach:
     ones = np.ones(structure.points)
 
     def needed(change: Callable[[Source, Array], Source], guess: Array, highest: Array) -> Array:
-        def shortfall(factor: Array, rows: Index) -> Array:
-            return profile(change(source.take(rows), factor), "prefit").z / z - 1
+        """The factor that gives Z. Points with no highest factor have none."""
+        roots, some = np.full(len(guess), np.nan), np.flatnonzero(highest)
 
-        return positive_roots(shortfall, guess, guess * 1e-30, highest)
+        def shortfall(factor: Array, rows: Index) -> Array:
+            return profile(change(source.take(some[rows]), factor), "prefit").z / z - 1
+
+        if some.size:
+            roots[some] = positive_roots(shortfall, guess[some], guess[some] * 1e-30, highest[some])
+        return roots
 
     size = np.abs(structure.signal).sum(axis=1) * ones
     mu = needed(lambda model, x: model.with_signal_times(x), z / size, (most + 1e4 * events) / size)
@@ -41,13 +49,18 @@ def reach(case: Case, z: float, asimov: str) -> Reach:
     notices = [*case.notices, *diagnostics.degenerate(case)]
     notices += case.flag("unreachable", np.isnan(mu), lambda _: f"No signal reaches Z = {z:g}.")
     if case.has_signal:
-        highest = np.maximum(most / events, 16)
+        rungs, squares = _climb(source, np.maximum(most / events, 16))
+        highest = np.where(squares >= z**2, rungs, 0).max(axis=0)
         scale = needed(lambda model, x: model.with_luminosity(x), ones, highest)
-        max_z = _ceiling(source, highest)
+        max_z = _ceiling(squares)
         notices += case.flag(
             "unreachable",
             np.isnan(scale),
-            lambda i: f"No luminosity reaches Z = {z:g}: systematics stop it at {max_z[i]:.4g}.",
+            lambda i: (
+                f"No luminosity reaches Z = {z:g}: systematics stop it at {max_z[i]:.4g}."
+                if max_z[i] < z
+                else f"Z = {z:g} is not reached with {most:g} events, where the search ends."
+            ),
         )
     notices += diagnostics.low_counts(case, diagnostics.SIGNIFICANCE_REMEDY, observed=False)
     factor = mu if case.has_signal else None
@@ -61,14 +74,40 @@ def _is_closed(source: Source) -> bool:
     )
 
 
-def _ceiling(source: Source, highest: Array) -> Array:
+def _climb(source: Source, highest: Array) -> tuple[Array, Array]:
+    """Luminosities that rise fourfold up to the highest, and Z² at each, (rungs, points).
+
+    The solver starts each fit from the one before, since the valley narrows as the data grow.
+    Where it gives out, the ladder ends on NaN.
+    """
+    if _is_closed(source):
+        rungs = highest / np.array([[16], [4], [1]])
+        return rungs, np.array([profile(source.with_luminosity(x), "prefit").z ** 2 for x in rungs])
+    count = int(np.ceil(np.log(highest.max()) / np.log(4))) + 1
+    rungs = highest / 4.0 ** np.arange(count)[::-1, None]
+    squares, found = np.full(rungs.shape, np.nan), None
+    for rung, square in zip(rungs, squares, strict=True):
+        likelihood = source.with_luminosity(rung).structure.likelihood
+        data = likelihood.expected(truth(likelihood, "prefit", 1.0), np.arange(len(rung)))
+        problem = pose(likelihood, data, 0.0)
+        search = data.counts.sum(axis=1).min() < _SEARCH_EVENTS
+        found = best(problem) if found is None else fit(problem, found.x, search=search)
+        square[:] = 2 * np.maximum(found.value, 0)
+        if np.isnan(square).all():
+            break
+    return rungs, squares
+
+
+def _ceiling(squares: Array) -> Array:
     """Z at infinite luminosity L, or NaN if it has no bound.
 
     A bounded Z² nears its limit as 1/L, so each fourfold step gains a quarter of the one before.
     """
-    low, middle, high = (
-        profile(source.with_luminosity(highest / step), "prefit").z ** 2 for step in (16, 4, 1)
-    )
+    reached = np.isnan(squares).cumsum(axis=0) == 0
+    if (reached.sum(axis=0) < max(3, len(squares) - _RUNGS_TO_SPARE)).any():
+        raise NoAnswerError("the likelihood fit did not converge at high luminosity")
+    last = reached.sum(axis=0) - np.array([[3], [2], [1]])
+    low, middle, high = np.take_along_axis(squares, last, axis=0)
     with np.errstate(invalid="ignore"):
         gain = high - middle
         bounded = (gain <= 1e-9 * high + 1e-12) | (gain < (middle - low) / 2)
