@@ -113,7 +113,7 @@ def log_factorial_rest(x: Array) -> Array:
     """ln Γ(x + 1) − x·ln x + x, for x ≥ 0, to 1e-14 absolute."""
     is_zero = x == 0
     x = x + is_zero
-    result = np.log(2 * math.pi * x)
+    result: Array = np.log(2 * math.pi * x)
     result *= 0.5
     result += stirling_error(x)
     result *= ~is_zero
