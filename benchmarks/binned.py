@@ -33,6 +33,7 @@ def _kernels() -> Iterator[Figure]:
             lambda bins=bins: template_nll_asy(*bins),
             lambda bins=bins: kernels.log_effective(*bins).sum(),
             lambda bins=bins: fast.log_effective(*bins).sum(),
+            repeats=15,
         )
         case = f"L_Eff on 10⁶ bins of {what} events"
         yield Figure(
