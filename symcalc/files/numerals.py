@@ -55,7 +55,7 @@ class Numerals(Sequence[str]):
         return len(self.packed)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self[:])
+        yield from self[:]
 
     def __getitem__(self, rows: Any) -> Any:
         return self.packed[rows].tolist() if isinstance(rows, slice) else self.packed[rows]
