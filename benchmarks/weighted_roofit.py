@@ -1,4 +1,4 @@
-"""The chain of lifetime.toml in RooFit, for ROOT's own Python. Prints seconds, tau and its error."""
+"""The chain of lifetime.toml in RooFit, for ROOT's Python. Prints seconds, tau and its error."""
 
 import sys
 import time

@@ -52,7 +52,8 @@ def command(
         name: [number(f"--slices {name}", edge) for edge in text.split(",")]
         for name, text in assignments("--slices", slices).items()
     }
-    result = load(model, changes).sweights(data, weights=weights, where=where, slices=edges or None)
+    loaded = load(model, changes)
+    result = loaded.sweights(data, weights=weights, where=where, slices=edges or None)
     columns = {f"sw_{name}": own for name, own in result.weights.items()}
     for name, text in merged.items():
         if name in result.weights:
@@ -61,7 +62,7 @@ def command(
     if inplot:
         columns |= {f"in_{name}": own for name, own in result.inplot().items()}
     if output is not None:
-        _write(output, data, columns)
+        _write(output, data, loaded.variables, columns)
     if plot is not None:
         from symcalc.plots.weighted import plot_fit
 
@@ -70,11 +71,11 @@ def command(
     show(result, lambda found: _render(found, written), as_json=json)
 
 
-def _write(output: Path, data: str, columns: Mapping[str, "Array"]) -> None:
+def _write(output: Path, data: str, variables: list[str], columns: Mapping[str, "Array"]) -> None:
     from symcalc.files.events import every_column
     from symcalc.files.write import write_table
 
-    given = every_column(data)
+    given = every_column(data, variables)
     if taken := [name for name in columns if name in given]:
         raise InputError(f"{data} already has a column {taken[0]}; rename it, or the species")
     write_table(output, {**given, **columns})

@@ -27,11 +27,13 @@ def plot_fit(fit: "Fit", path: PathLike) -> None:
     """Each variable's events with the fit and its pulls, or its sPlots where nothing was fitted."""
     projections = fit.projections()
     rows, columns = _layout(len(projections))
-    with figure(path, 5.8 * columns, 5.2 * rows) as drawing:
+    with figure(path, 6.2 * columns, 5.2 * rows) as drawing:
         cells = drawing.add_gridspec(rows, columns)
         for index, projection in enumerate(projections):
             if not projection.curves:
-                _data(drawing.add_subplot(cells[index]), projection)
+                axes = drawing.add_subplot(cells[index])
+                _data(axes, projection)
+                axes.set_title(literal(projection.species), loc="left", fontsize="medium")
                 continue
             pair = cells[index].subgridspec(2, 1, height_ratios=(3.5, 1), hspace=0)
             main = drawing.add_subplot(pair[0])
@@ -50,7 +52,7 @@ def _caption(fit: "Fit", projection: "Projection") -> str:
     for name, own in list(shown.items())[:2]:
         decimals = max(0, 1 - math.floor(math.log10(own.error))) if own.error > 0 else 0
         parts.append(f"{name} = {own.value:.{decimals}f} ± {own.error:.{decimals}f}")
-    return "    ".join(parts).replace("= -", "= −")
+    return ",  ".join(parts).replace("= -", "= −")
 
 
 def _data(axes: "Axes", projection: "Projection") -> None:
@@ -62,7 +64,7 @@ def _data(axes: "Axes", projection: "Projection") -> None:
     axes.set_xlim(data.edges[0], data.edges[-1])
     axes.set_xlabel(literal(projection.variable))
     axes.set_ylabel(literal(f"{projection.label} / {data.edges[1] - data.edges[0]:.3g}"))
-    if (data.values < 0).any():
+    if (data.values < data.errors).any():
         axes.axhline(0, color="grey", lw=0.8)
     else:
         axes.set_ylim(0, 1.15 * (data.values + data.errors).max())

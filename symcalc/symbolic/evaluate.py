@@ -41,6 +41,8 @@ class _Printer(NumPyPrinter):  # type: ignore[misc]
     def _print(self, node: Any, **settings: Any) -> Any:
         if (name := type(node).__name__) in self.functions:
             return f"{name}({', '.join(map(self._print, node.args))})"
+        if node is sympy.zoo or node is sympy.I:  # from the derivative of 0**x or (−1)**x
+            return "numpy.nan"
         if isinstance(node, sympy.Rational):  # numpy takes no integer beyond 64 bits
             return repr(float(node)) if abs(node.p) > 2**31 or node.q > 1 else str(node.p)
         return super()._print(node, **settings)

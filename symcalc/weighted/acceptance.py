@@ -1,5 +1,6 @@
 """A species' control distribution as the detector accepts it, εP."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,21 +11,24 @@ from symcalc.errors import InputError
 from symcalc.weighted.density import Normalised
 from symcalc.weighted.efficiency import Efficiency
 from symcalc.weighted.mixture import Sample
-from symcalc.weighted.quadrature import Points, Quadrature, take
+from symcalc.weighted.quadrature import Cuts, Points, Quadrature, take
 from symcalc.weighted.terms import Area, Terms, integrated
 
 
 @dataclass(frozen=True)
 class Accepted:
+    """``cuts`` are those of whatever else will be summed over its ``nodes``."""
+
     density: Normalised
     efficiency: Efficiency
+    cuts: Sequence[Cuts] = ()
 
     def __call__(self, points: Points) -> Terms:
         return self.density(points).times(self.efficiency(points))
 
     @cached_property
     def rule(self) -> Quadrature:
-        cuts = [self.density.cuts, self.efficiency.cuts]
+        cuts = [self.density.cuts, self.efficiency.cuts, *self.cuts]
         rule = Quadrature(self.density.function.ranges, cuts, lambda points: self(points).probe())
         if rule.divergent[0]:
             raise InputError(f"{self.efficiency.place} is negative or not finite at {rule.trouble}")

@@ -26,9 +26,9 @@ _FEW = 10  # events in a bin
 def bin_integrals(density: Density, values: Values, bins: Bins, *, rough: bool = False) -> Jet:
     """The share of a density in each bin, with its derivatives."""
     shape = density.at(values)
-    rule = Quadrature(
-        density.ranges, [shape.cuts, bins.cuts], lambda p: shape(p).probe(), rough=rough
-    )
+    rough = rough or len(bins.edges) > 2  # Such a grid of bins is fine enough in itself.
+    cuts = [shape.cuts, bins.cuts]
+    rule = Quadrature(density.ranges, cuts, lambda points: shape(points).probe(), rough=rough)
     points, weights, _ = rule.nodes()
     total: Jet = {}
     for block in blocks(len(weights)):

@@ -77,12 +77,16 @@ def control_parameters(
 
 @dataclass(frozen=True)
 class Weighing:
-    """Events with their own weights, and the sWeights of one species where there are any."""
+    """Events with their own weights, and the sWeights of one species where there are any.
+
+    ``bins`` are those in which the result will be summed, which the ``leaks`` must respect.
+    """
 
     setup: Setup
     sample: Sample
     species: str
     unfolding: Unfolding | None
+    bins: Bins | None = None
 
     @property
     def target(self) -> int:
@@ -90,10 +94,12 @@ class Weighing:
 
     def leaks(self) -> Iterator[tuple[Sample, WeightTerms]]:
         """For each species whose control distribution is known, its points and their weight."""
-        for index, species in enumerate(self.setup.species.values()):
+        setup, fitted = self.setup, self.setup.species[self.species].shapes.get("control")
+        for index, species in enumerate(setup.species.values()):
             if species.control_known and self.unfolding is not None:
-                shape = species.shapes["control"].at(self.setup.values)
-                nodes = Accepted(shape, self.setup.efficiency).nodes
+                others = (self.bins, fitted and fitted.at(setup.values))
+                shape = species.shapes["control"].at(setup.values)
+                nodes = Accepted(shape, setup.efficiency, [o.cuts for o in others if o]).nodes
                 yield nodes, self.unfolding.leak_terms(self.target, index)
 
     def weighted(self) -> Sample:
@@ -167,7 +173,7 @@ class WeightedFit:
         shapes = control_shapes(setup, self.species, "a fit")
         if setup.discriminating and unfolding is None:
             unfolding = discriminate(setup, sample, start, near=near)
-        weighing = Weighing(setup, sample, self.species, unfolding)
+        weighing = Weighing(setup, sample, self.species, unfolding, self.bins)
         weighted, mixture = weighing.weighted(), Mixture(shapes)
         parameters = control_parameters(setup, self.species, unfolding)
         start = {**start, **{name: p.value for name, p in parameters.items() if p.fixed}}

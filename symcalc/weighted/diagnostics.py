@@ -7,56 +7,15 @@ import numpy as np
 
 from symcalc.arrays import Array, Index
 from symcalc.results import Notice
-from symcalc.weighted.binning import bin_integrals
 from symcalc.weighted.density import Density, Values
-from symcalc.weighted.efficiency import Bins
 from symcalc.weighted.mixture import Sample
-from symcalc.weighted.results import Histogram, Projection
-from symcalc.weighted.setup import Setup, yield_of
+from symcalc.weighted.projections import contents, histogram
+from symcalc.weighted.setup import Setup
 from symcalc.weighted.unfolding import Unfolding
 
 _MOST_EVENTS = 200_000  # that are looked at
 _DEPENDENT, _MISFIT = 3.7, 5.0  # standard deviations; the first happens once in 10,000 by chance
 _MISFIT_BINS, _CONTROL_BINS = 40, 4
-_CURVE_POINTS = 400
-
-
-def histogram(values: Array, weights: Array, edges: Array, real: int | None = None) -> Histogram:
-    """Only the first ``real`` entries fluctuate."""
-    bins, weights = Bins({"": edges}), weights * ((values >= edges[0]) & (values <= edges[-1]))
-    index = bins.index({"": values})
-    squares = np.bincount(index[:real], weights[:real] ** 2, bins.count)
-    return Histogram(edges, np.bincount(index, weights, bins.count).astype(float), np.sqrt(squares))
-
-
-def _shares(shapes: Mapping[str, Density], values: Values, variable: str, count: int) -> Array:
-    """Each species' events in equal bins of a variable, (species, bins)."""
-    rows = []
-    for name, shape in shapes.items():
-        marginal = shape.marginal(variable)
-        bins = Bins.equal({variable: shape.ranges[variable]}, count)
-        rows.append(values[yield_of(name)] * bin_integrals(marginal, values, bins, rough=True)[()])
-    return np.array(rows)
-
-
-def projections(
-    shapes: Mapping[str, Density],
-    values: Values,
-    sample: Sample,
-    label: str,
-    *,
-    real: int | None = None,
-    count: int | None = None,
-) -> Iterator[Projection]:
-    """The events and the species' shapes, along each of the shapes' variables."""
-    count = count or int(np.clip(math.sqrt(len(sample)) / 2, 10, 50))
-    fine = math.ceil(_CURVE_POINTS / count)
-    for variable, ends in next(iter(shapes.values())).ranges.items():
-        edges = np.linspace(*ends, count + 1)
-        data = histogram(sample.points[variable], sample.weights, edges, real)
-        curves = fine * _shares(shapes, values, variable, count * fine)
-        names = dict.fromkeys(name for shape in shapes.values() for name in shape.parameters)
-        yield Projection(variable, label, data, dict(zip(shapes, curves, strict=True)), (*names,))
 
 
 def _sigmas(chi2: float, dof: int) -> float:
@@ -70,7 +29,7 @@ def misfit(shapes: Mapping[str, Density], values: Values, sample: Sample) -> Ite
     scale, largest = len(part) / len(sample), np.abs(part.weights).max()
     for variable, ends in next(iter(shapes.values())).ranges.items():
         data = histogram(part.points[variable], part.weights, np.linspace(*ends, count + 1))
-        expected = scale * _shares(shapes, values, variable, count).sum(axis=0)
+        expected = scale * contents(shapes, values, variable, count).sum(axis=0)
         variance = np.maximum(data.errors**2, expected * largest)
         full = variance > 10 * largest**2
         chi2 = float(((data.values - expected)[full] ** 2 / variance[full]).sum())

@@ -12,16 +12,16 @@ from symcalc.errors import InputError
 from symcalc.results import Notice
 from symcalc.schema import argument
 from symcalc.toys import Runner
-from symcalc.weighted.acceptance import Accepted
 from symcalc.weighted.binning import MAX_BINS
 from symcalc.weighted.chain import Estimate, Weighing, WeightedFit, control_shapes, known_species
 from symcalc.weighted.conventional import conventional_fit
 from symcalc.weighted.density import Density, Values
-from symcalc.weighted.diagnostics import dependence, misfit, projections, suspect_weights
+from symcalc.weighted.diagnostics import dependence, misfit, suspect_weights
 from symcalc.weighted.efficiency import Bins, Perfect
 from symcalc.weighted.mixture import Sample
+from symcalc.weighted.projections import of_fit
 from symcalc.weighted.resampling import Method, bootstraps, failures
-from symcalc.weighted.results import Fit, Matrix, Measurement, Projection
+from symcalc.weighted.results import Fit, Matrix, Measurement
 from symcalc.weighted.selection import Selection
 from symcalc.weighted.setup import Setup, yield_of
 from symcalc.weighted.unfolding import Unfolding
@@ -86,11 +86,11 @@ def fit(
     """``resampling`` is the number of bootstraps, their seed and where they run."""
     sample = selection.sample
     found = method(setup, sample, setup.values)
-    stack, binned = found.stack(), found.chi2 is not None
+    stack, bins = found.stack(), method.bins if isinstance(method, WeightedFit) else None
     errors = {
         name: np.sqrt(covariance.diagonal())
         for name, covariance in stack.covariances().items()
-        if not (binned and name in _NOT_FOR_CHI2)
+        if not (bins and name in _NOT_FOR_CHI2)
     }
     notices = [*selection.warnings, *found.solution.warnings]
     notices += negative_variances(errors, found.solution.names)
@@ -116,7 +116,9 @@ def fit(
         seed=seed,
         failed_bootstraps=failed,
         warnings=tuple(dict.fromkeys(notices)),
-        projections=partial(_projections, setup, sample, found.values, found.unfolding, method),
+        projections=partial(
+            of_fit, Weighing(setup, sample, species, found.unfolding, bins), found.values
+        ),
     )
 
 
@@ -164,7 +166,7 @@ def corrected_yields(
     if isinstance(setup.efficiency, Perfect):
         return None
     found = {}
-    for name in (name for name, species in setup.species.items() if not species.control_known):
+    for name in setup.unfolded:
         stack = Weighing(setup, sample, name, unfolding).count()
         found[name] = Measurement(float(stack.sums.weight), float(np.sqrt(stack.full()[-1, -1])))
     return found
@@ -198,26 +200,3 @@ def _sentence(setup: Setup, species: str, method: Method, own_weights: bool) -> 
     if method.bins is not None:
         kind = f"χ² ({method.bins.count} bins)"
     return f"{kind} fit of {', '.join(setup.control)}, {describe(setup, species, own_weights)}"
-
-
-@np.errstate(all="ignore")
-def _projections(
-    setup: Setup, sample: Sample, values: Values, unfolding: Unfolding | None, method: Method
-) -> list[Projection]:
-    found: list[Projection] = []
-    if setup.discriminating:
-        found += projections(setup.shapes("discriminating", "a plot"), values, sample, "Events")
-    weighted_fit = method if isinstance(method, WeightedFit) else None
-    species = weighted_fit.species if weighted_fit else next(iter(setup.species))
-    weighted = Weighing(setup, sample, species, unfolding).weighted()
-    label = "Events" if isinstance(setup.efficiency, Perfect) else "Corrected events"
-    if unfolding is not None:
-        shapes, label = control_shapes(setup, species, "a plot"), f"sWeighted {label.lower()}"
-        values = {**values, yield_of(species): float(weighted.weights.sum())}
-    else:
-        shapes = setup.shapes("control", "a plot")
-        if setup.discriminating:  # The yields count accepted events.
-            shares = {n: Accepted(s.at(values), setup.efficiency).share for n, s in shapes.items()}
-            values = {**values, **{yield_of(n): values[yield_of(n)] / shares[n] for n in shapes}}
-    count = weighted_fit.bins.shape[0] if weighted_fit and weighted_fit.bins else None
-    return [*found, *projections(shapes, values, weighted, label, real=len(sample), count=count)]

@@ -57,8 +57,12 @@ class WeightedModel:
         return cls(read_setup(Node(tables)))
 
     def __repr__(self) -> str:
-        variables = [*self._setup.discriminating, *self._setup.control]
-        return f"<WeightedModel of {listing(self._setup.species)} in {listing(variables)}>"
+        return f"<WeightedModel of {listing(self._setup.species)} in {listing(self.variables)}>"
+
+    @property
+    def variables(self) -> list[str]:
+        """The discriminating variables, then the control variables."""
+        return [*self._setup.discriminating, *self._setup.control]
 
     def with_values(self, /, **values: float) -> "WeightedModel":
         """The model with other values for constants, parameters, or the yields of species."""

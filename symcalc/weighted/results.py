@@ -40,8 +40,9 @@ class Projection:
     variable: str
     label: str
     data: Histogram
-    curves: dict[str, Array]
+    curves: dict[str, Array] = field(default_factory=dict)
     parameters: tuple[str, ...] = ()
+    species: str = ""  # of an sPlot with no fit
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -60,6 +60,11 @@ class Setup:
     def values(self) -> dict[str, float]:
         return {name: parameter.value for name, parameter in self.parameters.items()}
 
+    @property
+    def unfolded(self) -> list[str]:
+        """The species that get sWeights."""
+        return [name for name, species in self.species.items() if not species.control_known]
+
     def error(self, complaint: str) -> InputError:
         return InputError(f"{self.source}: {complaint}" if self.source else complaint)
 

@@ -13,15 +13,15 @@ from symcalc.files.events import Events
 from symcalc.results import LIBRARY_ONLY, Notice
 from symcalc.schema import argument
 from symcalc.weighted.chain import Weighing, discriminate
-from symcalc.weighted.diagnostics import dependence, histogram, misfit, projections
-from symcalc.weighted.efficiency import Bins, Perfect
+from symcalc.weighted.diagnostics import dependence, misfit
+from symcalc.weighted.efficiency import Bins
 from symcalc.weighted.fitting import corrected_yields, summarise
-from symcalc.weighted.results import Fit, Histogram, Projection
+from symcalc.weighted.projections import SPLOT_BINS, histogram, of_sweights, splot
+from symcalc.weighted.results import Fit, Histogram
 from symcalc.weighted.selection import Selection, by_row, select
 from symcalc.weighted.setup import Setup
 from symcalc.weighted.unfolding import Unfolding
 
-_PLOT_BINS = 30
 _MAX_BINS = 100_000
 
 
@@ -72,7 +72,7 @@ class SWeights(Fit):
     def histogram(
         self,
         values: str | ArrayLike,
-        bins: int | ArrayLike = _PLOT_BINS,
+        bins: int | ArrayLike = SPLOT_BINS,
         species: str | Sequence[str] | None = None,
         *,
         corrected: bool = False,
@@ -92,23 +92,18 @@ class SWeights(Fit):
         """
         setup, sample = self._setup, self._selection.sample
         names = [species] if isinstance(species, str) else species or list(self.weights)[:1]
-        parts = [
-            Weighing(setup, sample, name, self._unfolding).weighted()
-            for name in self._checked(names)
-        ]
-        points, weights = parts[0].points, np.sum([part.weights for part in parts], axis=0)
-        if not corrected:
-            weights *= setup.efficiency(points)
+        parts = [Weighing(setup, sample, name, self._unfolding) for name in self._checked(names)]
         if isinstance(values, str):
             if values not in setup.control:
                 raise unknown("control variable", values, setup.control, "values")
-            x, ends = points[values], setup.control[values]
-        elif len(weights) > len(sample):
+            return splot(parts, values, _edges(bins, setup.control[values]), corrected=corrected)
+        if self._unfolding.known.any():
             raise InputError("with control_known, values must name a control variable")
-        else:
-            x = by_row(values, self._selection.used, "values")
-            ends = float(x.min()), float(x.max())
-        return histogram(x, weights, _edges(bins, ends), len(sample))
+        x = by_row(values, self._selection.used, "values")
+        weights = np.sum([part.weighted().weights for part in parts], axis=0)
+        if not corrected:
+            weights *= setup.efficiency(sample.points)
+        return histogram(x, weights, _edges(bins, (float(x.min()), float(x.max()))))
 
     def _checked(self, species: Sequence[str]) -> Sequence[str]:
         for name in species:
@@ -139,7 +134,7 @@ def sweights(setup: Setup, selection: Selection, slices: Bins | None) -> SWeight
     unfolding = discriminate(setup, sample, setup.values, slices=slices)
     first = unfolding.solution
     weights = _by_row(unfolding, unfolding.inverse, selection)
-    weights = {n: w for n, w in weights.items() if not setup.species[n].control_known}
+    weights = {name: weights[name] for name in setup.unfolded}
     full = Weighing(setup, sample, next(iter(weights)), unfolding).count().full()
     notices = [*selection.warnings, *first.warnings]
     notices += [notice for shape in shapes.values() for notice in shape.notices(first.values)]
@@ -155,7 +150,7 @@ def sweights(setup: Setup, selection: Selection, slices: Bins | None) -> SWeight
         model=f"{kind} of {', '.join(setup.discriminating)}",
         corrected_yields=corrected_yields(setup, sample, unfolding),
         warnings=tuple(notices),
-        projections=partial(_projections, setup, selection, unfolding),
+        projections=partial(of_sweights, setup, sample, unfolding),
     )
     return SWeights(
         **{member.name: getattr(summary, member.name) for member in fields(Fit)},
@@ -179,17 +174,3 @@ def _sum_rules(unfolding: Unfolding, selection: Selection, weights: Sequence[Arr
         float(np.abs(np.sum(weights, axis=0)[selection.used] - 1).max()),
         float(np.abs((products - expected) / np.outer(errors, errors)).max()),
     )
-
-
-@np.errstate(all="ignore")
-def _projections(setup: Setup, selection: Selection, unfolding: Unfolding) -> list[Projection]:
-    sample, shapes = selection.sample, setup.shapes("discriminating", "a plot")
-    found = list(projections(shapes, unfolding.solution.values, sample, "Events"))
-    label = "events" if isinstance(setup.efficiency, Perfect) else "corrected events"
-    for name in (name for name, species in setup.species.items() if not species.control_known):
-        weighted = Weighing(setup, sample, name, unfolding).weighted()
-        for variable, ends in setup.control.items():
-            edges = np.linspace(*ends, _PLOT_BINS + 1)
-            data = histogram(weighted.points[variable], weighted.weights, edges, len(sample))
-            found.append(Projection(variable, f"sWeighted {label}: {name}", data, {}))
-    return found
