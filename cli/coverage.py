@@ -15,7 +15,7 @@ from symcalc.errors import InputError
 
 from .options import Json, Output, Plot, Running, assignments, number
 from .output import answer, facts, figures, show, table
-from .weighted import METHODS, PAPER, Set, Species, changed, load
+from .weighted import METHODS, PAPER, Set, Species, changed, load, with_model_help
 
 if TYPE_CHECKING:
     from symcalc.weighted.model import WeightedModel
@@ -62,7 +62,7 @@ class Inline:
         for name, text in assignments("--range", self.ranges).items():
             if text.count(":") != 1:
                 raise InputError(f"--range takes NAME=LOW:HIGH, got '{name}={text}'")
-            control[name] = [number(f"--range {name}", end) for end in text.split(":")]
+            control[name] = text.split(":")
         values = assignments("--parameter", self.parameters)
         species = {"control": self.pdf} | ({} if self.size is None else {"yield": self.size})
         tables = {
@@ -74,10 +74,9 @@ class Inline:
         return WeightedModel.from_dict(tables | efficiency)
 
 
+@with_model_help
 def command(
-    model: Annotated[
-        Path | None, Argument(metavar="[MODEL]", help="A weighted model file.")
-    ] = None,
+    model: Annotated[Path | None, Argument(metavar="MODEL", help="A weighted model file.")] = None,
     *,
     inline: Inline,
     changes: Set = None,

@@ -21,6 +21,7 @@ from .weighted import (
     measurements,
     rows_used,
     value_table,
+    with_model_help,
 )
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 _ABREAST = 3  # parameters in one table of errors, so that it fits in 80 columns
 
 
+@with_model_help
 def command(
     model: Model,
     data: Data,
@@ -52,6 +54,8 @@ def command(
     json: Json = False,
 ) -> None:
     """Fit weighted events, with every method's error side by side.
+
+    The weights are the sWeights of the first species, 1/efficiency, a column, or their product.
 
     \b
     Example:

@@ -11,12 +11,13 @@ from symcalc.errors import InputError
 
 from .options import Json, Output, Seed
 from .output import answer, facts, show, table
-from .weighted import Model, Set, load
+from .weighted import Model, Set, load, with_model_help
 
 if TYPE_CHECKING:
     from symcalc.weighted.results import Simulation
 
 
+@with_model_help
 def command(
     model: Model,
     *,

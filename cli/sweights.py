@@ -11,13 +11,24 @@ from symcalc.errors import InputError
 
 from .options import Json, Output, Plot, Where, assignments, number
 from .output import answer, facts, measured, show
-from .weighted import Data, Model, Set, Weights, load, measurements, rows_used, value_table
+from .weighted import (
+    Data,
+    Model,
+    Set,
+    Weights,
+    load,
+    measurements,
+    rows_used,
+    value_table,
+    with_model_help,
+)
 
 if TYPE_CHECKING:
     from symcalc.arrays import Array
     from symcalc.weighted.splot import SWeights
 
 
+@with_model_help
 def command(
     model: Model,
     data: Data,

@@ -1,8 +1,9 @@
 """What the weighted commands share: their options, and the tables of a fit."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from inspect import cleandoc
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from rich.console import RenderableType
 from typer import Argument, Option
@@ -38,6 +39,29 @@ METHODS = {
     "full_bootstrap": "weights redone",
 }
 PAPER = "Langenbruch, arXiv:1911.01303"
+
+_MODEL_HELP = """
+\b
+A MODEL is a TOML file like this; `zcalc formula` lists the named shapes.
+  efficiency = "0.5 + 0.04*t"     # optional
+  discriminating.m = [5200, 5600] # optional, for sWeights
+  control.t = [0, 10]
+  parameters = { width = 20, slope = -0.003, tau = 1.5 }
+  [species.signal]
+  yield = 5000
+  discriminating = "gauss(m, 5367, width)"
+  control = "exp(-t/tau)"
+  [species.background]
+  discriminating = "exp(slope*m)"
+  control = "1"                   # which fit and sweights do not need
+"""
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+
+def with_model_help(command: Command) -> Command:
+    command.__doc__ = f"{cleandoc(command.__doc__ or '')}\n{_MODEL_HELP}"
+    return command
 
 
 def changed(model: "WeightedModel", changes: list[str] | None) -> "WeightedModel":

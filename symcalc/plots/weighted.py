@@ -67,7 +67,7 @@ def _data(axes: "Axes", projection: "Projection") -> None:
     if (data.values < data.errors).any():
         axes.axhline(0, color="grey", lw=0.8)
     else:
-        axes.set_ylim(0, 1.15 * (data.values + data.errors).max())
+        axes.set_ylim(0, 1.3 * (data.values + data.errors).max())
 
 
 def _fitted(main: "Axes", below: "Axes", projection: "Projection") -> None:
@@ -87,6 +87,7 @@ def _fitted(main: "Axes", below: "Axes", projection: "Projection") -> None:
     below.stairs(pulls, data.edges, fill=True, color=COLOURS[0])
     reach = max(3.9, 1.2 * np.abs(pulls).max())
     below.set(ylim=(-reach, reach), xlabel=literal(projection.variable), ylabel="Pull")
+    below.locator_params(axis="y", nbins=4, integer=True)
 
 
 def plot_pulls(forecasts: Mapping[str, "Forecast"], path: PathLike) -> None:

@@ -93,7 +93,8 @@ class Compiled:
 
     @cached_property
     def _function(self) -> tuple[Callable[..., list[Array]], list[list[Key]]]:
-        slots, rates = [], {}
+        slots: list[str] = []
+        rates: dict[tuple[Expr, Expr], Expr] = {}
         for named, area in zip(self.named, self._areas.values(), strict=True):
             own = [symbol(name) for name in named.shape.parameters]
             jet = {key: symbol(f"{area.name}{key}") if key else area for key in keys(len(own))}

@@ -24,6 +24,8 @@ MAX_LENGTH = 10_000  # characters
 MAX_DEPTH = 40  # operations inside one another, with definitions written out
 MAX_SIZE = 20_000  # operations and operands, with definitions written out
 _MAX_BITS = 4096  # of an exact fraction; a longer one is rounded to a double
+# What SymPy raises on the likes of sin(1/0) and acos(sin(1e300)).
+_SYMPY_FAILURES = (ArithmeticError, AttributeError, RecursionError, TypeError, ValueError)
 
 _TOKEN = re.compile(
     r"""\s*(?:
@@ -98,7 +100,7 @@ def parse(
         return reader.read(reader.tree(text), 0)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-    except (ArithmeticError, ValueError, TypeError, RecursionError):  # SymPy's, on sin(1/0)
+    except _SYMPY_FAILURES:
         raise InputError(f"{place}: {_quoted(text)} has no finite real value") from None
 
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from symcalc.arrays import Array, Index
 from symcalc.results import Notice
-from symcalc.weighted.density import Density, Values
+from symcalc.weighted.density import Density, Normalised, Values
+from symcalc.weighted.efficiency import Perfect
 from symcalc.weighted.mixture import Sample
 from symcalc.weighted.projections import contents, histogram
+from symcalc.weighted.quadrature import Points, Quadrature
 from symcalc.weighted.setup import Setup
 from symcalc.weighted.unfolding import Unfolding
 
@@ -84,6 +86,25 @@ def _contingency(
             expected = mixes @ np.linalg.lstsq(mixes / errors[:, None], observed / errors)[0]
         chi2 += float((((observed - expected) / errors) ** 2).sum())
     return chi2, (len(table) - len(purities)) * (int(table.any(axis=0).sum()) - 1)
+
+
+def divergence(shapes: Mapping[str, Density], values: Values, setup: Setup) -> Iterator[Notice]:
+    """Whether ∫P/ε is infinite, which no finite sample shows."""
+    efficiency = setup.efficiency
+    for shape in () if isinstance(efficiency, Perfect) else shapes.values():
+        density = shape.at(values)
+
+        def weighted(points: Points, density: Normalised = density) -> tuple[Array, Array]:
+            terms, accepted = density(points), np.maximum(efficiency(points), 0)
+            return terms.exponent, np.where(terms.factor != 0, terms.factor / accepted, 0)[None]
+
+        rule = Quadrature(setup.control, [density.cuts, efficiency.cuts], weighted, rough=True)
+        if rule.divergent[0]:
+            yield Notice(
+                "vanishing_efficiency",
+                f"{efficiency.place} reaches zero near {rule.trouble}, so no error can be trusted; "
+                "cut the range to where it is positive",
+            )
 
 
 def suspect_weights(setup: Setup, sample: Sample) -> Iterator[Notice]:

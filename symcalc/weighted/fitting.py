@@ -16,7 +16,7 @@ from symcalc.weighted.binning import MAX_BINS
 from symcalc.weighted.chain import Estimate, Weighing, WeightedFit, control_shapes, known_species
 from symcalc.weighted.conventional import conventional_fit
 from symcalc.weighted.density import Density, Values
-from symcalc.weighted.diagnostics import dependence, misfit, suspect_weights
+from symcalc.weighted.diagnostics import dependence, divergence, misfit, suspect_weights
 from symcalc.weighted.efficiency import Bins, Perfect
 from symcalc.weighted.mixture import Sample
 from symcalc.weighted.projections import of_fit
@@ -185,11 +185,12 @@ def _event_notices(
         yield from misfit(setup.shapes("discriminating", "a fit"), found.values, sample)
         yield from dependence(setup, found.unfolding, sample)
     if isinstance(method, WeightedFit):
+        shapes = control_shapes(setup, method.species, "a fit")
         yield from suspect_weights(setup, sample)
+        yield from divergence(shapes, found.values, setup)
         # The events' histogram has honest errors only if nothing uncertain or known went into it.
         plain = not (setup.efficiency.uncertain or known_species(setup).any())
         if found.weighted is not None and plain:
-            shapes = control_shapes(setup, method.species, "a fit")
             yield from misfit(shapes, found.solution.values, found.weighted)
 
 

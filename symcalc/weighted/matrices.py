@@ -21,7 +21,7 @@ def _scaled_inverse(matrix: Array) -> Array:
 def inverse(hessian: Array, names: Sequence[str], free: Mask | None = None) -> Array:
     """The inverse among the ``free`` parameters, with zeros for the others."""
     index = np.arange(len(names)) if free is None else np.flatnonzero(free)
-    block, names = hessian[index[:, None], index], [names[i] for i in index]
+    block, names = hessian[index[:, None], index], [names[i] for i in index.tolist()]
     diagonal = block.diagonal()
     if not np.isfinite(block).all():
         raise NoAnswerError(f"the likelihood has no finite curvature in {listing(names)}")
@@ -46,7 +46,8 @@ def inverse(hessian: Array, names: Sequence[str], free: Mask | None = None) -> A
 
 def conversion(given: Array, wanted: Array) -> Array:
     """The T for which T·given·Tᵀ is ``wanted``: the identity, if these covariances are equal."""
-    scale = np.sqrt(np.where(wanted.diagonal() > 0, wanted.diagonal(), 1))
+    errors = np.sqrt(wanted.diagonal())
+    scale = np.where(errors > 0, errors, 1)
 
     def power(matrix: Array, exponent: float) -> Array:
         sizes, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
@@ -54,7 +55,7 @@ def conversion(given: Array, wanted: Array) -> Array:
         raised: Array = (vectors[:, kept] * sizes[kept] ** exponent) @ vectors[:, kept].T
         return raised
 
-    converter: Array = scale[:, None] * (power(wanted, 0.5) @ power(given, -0.5)) / scale
+    converter: Array = errors[:, None] * (power(wanted, 0.5) @ power(given, -0.5)) / scale
     return converter
 
 

@@ -183,6 +183,9 @@ class Quadrature:
         """Halve the panels of one axis. Gives each row's error, and the part that cannot shrink."""
         across = gauss(_ACROSS[len(self.axes)] or 1)
         self.product([across] * len(self.axes), self._given)  # This finds the segments.
+        # A fine efficiency map has many cells, each of which needs few nodes.
+        budget = _MAX_NODES / 4 / math.prod(other.segments for other in self.axes)
+        self._order = min(self._order, max(4, int(budget ** (1 / len(self.axes)))))
         rules = [gauss(self._order) if other is axis else across for other in self.axes]
         others = math.prod(len(a.panels) * self._order for a in self.axes if a is not axis)
         room = min(_MAX_PANELS, _MAX_NODES // (others * self._order))

@@ -11,6 +11,7 @@ from symcalc.arrays import Array
 from symcalc.errors import InputError, listing, unknown
 from symcalc.schema import Node
 from symcalc.symbolic.derivatives import Formula, compiled
+from symcalc.symbolic.evaluate import vectorised
 from symcalc.symbolic.parse import names_in, parse
 from symcalc.symbolic.shapes import STAND_INS, UnitArea, named_shapes
 from symcalc.weighted.density import Density
@@ -83,16 +84,21 @@ def _ranges(entries: Mapping[str, Node], section: Node) -> dict[str, tuple[float
         raise section.error(f"may have {MAX_VARIABLES} variables, got {len(entries)}")
     ranges = {}
     for name, node in entries.items():
-        if node.is_table:
-            low, high = (node.fields("min", "max")[end].number() for end in ("min", "max"))
-        else:
-            low, high = node.numbers(2).tolist()
+        ends = node.fields("min", "max") if node.is_table else None
+        low, high = map(_constant, (ends["min"], ends["max"]) if ends else node.items(2))
         if not low < high:
             raise node.refuse("a range [low, high] with low below high")
         if not max(1 / LARGEST, 1e-10 * abs(low)) < high - low < LARGEST:
             raise node.error("is too wide or too narrow for floating point; shift or rescale it")
         ranges[name] = low, high
     return ranges
+
+
+def _constant(node: Node) -> float:
+    """A number, or a formula for one, such as "2*pi"."""
+    if not isinstance(node.value, str):
+        return node.number()
+    return float(vectorised([parse(node.value, node.place, ())], [])()[0])
 
 
 def _check_distinct(sections: Mapping[str, Mapping[str, Node]], variables: Ranges) -> None:

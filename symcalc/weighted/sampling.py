@@ -34,6 +34,10 @@ class Sampler:
             for block in blocks(len(every)):
                 heights = self._at(every[block], np.array(corner)[:, None])[1]
                 self.envelope[block] = np.fmax(self.envelope[block], _MARGIN * heights)
+        if not self.envelope.any():
+            raise InputError(
+                "a shape is too narrow, or the efficiency too small, to draw events from"
+            )
 
     def _at(self, cells: Index, offsets: Array) -> tuple[Points, Array]:
         """The points at these offsets within cells, and the density in those offsets."""

@@ -30,6 +30,18 @@ def test_options_in_place_of_a_file(zcalc):
     assert width == pytest.approx(2.82843, abs=5e-6)
 
 
+def test_a_range_may_hold_pi(zcalc):
+    options = ("--pdf", "1 + a*cos(phi)", "--range", "phi=-pi:pi", "--parameter", "a=0")
+    error = zcalc.json("coverage", *options)["parameters"]["a"]["true_error"]
+    assert error**2 == pytest.approx(2 / 10_000, rel=1e-10)
+
+
+def test_the_model_in_the_help_works(zcalc, tmp_path):
+    model = zcalc("coverage", "--help").out.partition("named shapes.")[2].partition("Arguments:")[0]
+    (tmp_path / "model.toml").write_text(model)
+    assert list(zcalc.json("coverage", tmp_path / "model.toml")["parameters"]) == ["tau"]
+
+
 def test_set_changes_yields(zcalc, models):
     more = ("--set", "signal=40000", "--set", "background=40000")
     tau = zcalc.json("coverage", models / "lifetime.toml", *more)["parameters"]["tau"]

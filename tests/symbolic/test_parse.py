@@ -85,6 +85,7 @@ def test_a_selection():
         ("x & 4", "do not test the bits"),
         ("1/0", "no finite real value"),
         ("sqrt(-1)", "no finite real value"),
+        ("acos(sin(1e300))", "no finite real value"),
         ("9^9^9^9", "no finite real value"),
         ("1e999", "outside the range of a double"),
         ("(2*x)^1e9", "is too large"),

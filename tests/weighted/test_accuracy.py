@@ -1,5 +1,7 @@
 """Integrals reach 1e-9 for narrow peaks, kinks and steps, and in any units, or else warn."""
 
+from functools import cache
+
 import mpmath as mp
 import pytest
 
@@ -8,11 +10,12 @@ from tests.weighted.cases import codes, example, single
 
 def reference(shape, efficiency, value, cuts):
     """The true error and Eq. 26 of a one-parameter fit of 10,000 events, by mpmath."""
-    with mp.workdps(25):
+    with mp.workdps(20):
 
         def integral(function):
             return mp.quad(function, cuts)
 
+        @cache
         def jet(x):
             return [mp.diff(lambda p: shape(x, p), value, order) for order in range(3)]
 

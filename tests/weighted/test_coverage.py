@@ -125,10 +125,12 @@ def test_a_constraint_adds_its_information():
     assert (free**-2, held**-2) == pytest.approx((10_000 / 3, 10_000 / 3 + 10_000))
 
 
-def test_three_variables_by_hand():
-    ranges = dict.fromkeys("xyz", (-1, 1))
-    found = single("1 + c*x*y*z", ranges, "1/(2 + x^2*y^2)", c=0).coverage().parameters["c"]
-    assert found.true_error**2 == pytest.approx((2 / 27 + 1 / 75) * 27**2 / 10_000, rel=1e-10)
+def test_an_efficiency_map_in_three_variables_by_hand():
+    edges, values = np.linspace(-1, 1, 8), np.random.default_rng(1).uniform(0.3, 1, (7, 7, 7))
+    table = {"edges": dict.fromkeys("xyz", edges), "values": values}
+    found = single("1 + c*x*y^2", dict.fromkeys("xyz", (-1, 1)), table, c=0).coverage()
+    middle = np.diff(edges**3) / 6 @ (1 / values).mean(axis=2) @ np.diff(edges**5) / 10
+    assert found.parameters["c"].true_error ** 2 == pytest.approx(15**2 * middle / 1e4, rel=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -159,7 +159,7 @@ def test_suspect_weights_are_flagged():
     twice = example("extended").fit(events("extended"), weights="w")
     assert "efficiency_twice" in codes(twice)
     steep = single("1 + c*x", (0, 1), "x", c=0).fit({"x": np.linspace(0.005, 1, 200)})
-    assert "large_weights" in codes(steep)
+    assert {"large_weights", "vanishing_efficiency"} <= codes(steep)
 
 
 def test_the_binned_fit_is_minuits():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from symcalc import InputError
 from tests.weighted.cases import example, single
 
 
@@ -39,6 +40,11 @@ def test_species_are_labelled_and_shuffled():
     assert np.bincount(drawn.species).tolist() == list(drawn.counts.values())
     assert 0.4 < drawn.species[:1000].mean() < 0.6
     assert stats.kstest(drawn.columns["t"][drawn.species == 1] / 10, "uniform").pvalue > 1e-3
+
+
+def test_a_shape_below_floating_point_is_refused():
+    with pytest.raises(InputError, match="too narrow"):
+        example("lifetime", {"parameters.tau": 1e-99}).simulate()
 
 
 def test_the_reported_seed_repeats_the_events():

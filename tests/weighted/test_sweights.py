@@ -60,7 +60,7 @@ def test_a_fixed_yield_of_unknown_distribution(peaking):
     shapes, yields = densities(peaking.columns["m"], result)
     weights, covariance = plain_weights(shapes, yields, 2)
     share = (yields[0] - covariance[0].sum()) / (peaking.events - covariance.sum())
-    assert yields[2] == 1000
+    assert (yields[2], result.yields["peaking"].error) == (1000, 0)
     expected = weights[0] + share * (1 - weights.sum(axis=0))  # Eq. 56
     assert result.weights["signal"] == pytest.approx(expected, abs=1e-8)
 
