@@ -10,6 +10,7 @@ from rich.console import RenderableType
 from typer import Argument, Option
 
 from symcalc.errors import InputError
+from symcalc.files.paths import check_target
 
 from .options import assignments, number
 from .output import facts, figures, show, table
@@ -76,8 +77,11 @@ class Model:
     ] = None
     blind: Annotated[bool, Option("--blind", help="Ignore the observed counts.")] = False
 
-    def load(self) -> "CountingModel | CountingTable":
+    def load(self, *outputs: Path | None) -> "CountingModel | CountingTable":
+        """The model. An output that is one of its files is refused now, before any long work."""
         found = self._from_options() if self.model is None else self._from_file(self.model)
+        for path in filter(None, outputs):
+            check_target(path)
         return found.blind() if self.blind else found
 
     def _given(self, *names: str) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from .options import Json, Output, Plot, Running
 from .output import answer, figures, measured, table
 
 if TYPE_CHECKING:
-    from symcalc.counting.results import Limit, Outcomes
+    from symcalc.counting.plans import Limit, Outcomes
 
 _BANDS = {"minus2": "−2σ", "minus1": "−1σ", "median": "median", "plus1": "+1σ", "plus2": "+2σ"}
 _COLUMNS = {
@@ -46,7 +46,7 @@ def command(
       zcalc limit --n 12 --b 10 --sigma 20%
       zcalc limit --n 0 --b 0.1 --method exact
     """
-    one_model(loaded := model.load(), plot)
+    one_model(loaded := model.load(output, plot), plot)
     result: Any = loaded.limit(
         cl=cl, mu=mu, method=method, asimov=asimov, toys=toys, **vars(running)
     )

@@ -11,7 +11,7 @@ from .options import Json, Output, Workers
 from .output import answer, facts, figures
 
 if TYPE_CHECKING:
-    from symcalc.counting.results import Reach
+    from symcalc.counting.plans import Reach
 
 _COLUMNS = {"s_needed": "s", "scale": "scale", "max_z": "max_z"}
 
@@ -32,7 +32,7 @@ def command(
       zcalc reach --z 5 --b 100 --sigma 10
       zcalc reach --z 5 --s 10 --b 5 --tau 8
     """
-    loaded = model.load()
+    loaded = model.load(output)
     result = loaded.reach(z, asimov=asimov, **(vars(workers) if hasattr(loaded, "columns") else {}))
     report(loaded, result, _render, _COLUMNS, output, json)
 

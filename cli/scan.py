@@ -39,7 +39,7 @@ def command(
       zcalc scan --s 10 --tau 8 --vary b=1:1000:7:log
       zcalc scan --s 20 --b 50 --vary luminosity=1:10:4 --vary sigma=5%,10%
     """
-    one_model(loaded := model.load(), plot)
+    one_model(loaded := model.load(output, plot), plot)
     many = hasattr(loaded, "columns")
     options: dict[str, Any] = vars(workers) if many else {}
     result: Any = loaded.scan(assignments("--vary", vary), asimov=asimov, method=method, **options)

@@ -42,7 +42,7 @@ def command(
       zcalc significance --s 10 --b 5 --sigma 20%
       zcalc significance --n 17 --m 40 --tau 8 --method binomial
     """
-    loaded = model.load()
+    loaded = model.load(output)
     result = loaded.significance(
         method=method, asimov=asimov, breakdown=breakdown, toys=toys, **vars(running)
     )

@@ -16,6 +16,7 @@ from symcalc.arrays import Array, Index, Mask
 from symcalc.errors import NoAnswerError
 
 _MAX_EVALUATIONS = 600
+_FULL_STEPS = 12
 _RIDGE = 1e-13  # lets a flat direction through Cholesky's test
 _ROUNDING = 8 * float(np.finfo(float).eps)
 _NEAR = 1e-6  # a decrement below this is a thousandth of a standard deviation
@@ -45,6 +46,8 @@ class Hessian(NamedTuple):
 
 # (parameters, the rows of the batch that they belong to) -> (value, gradient, Hessian)
 Objective = Callable[[Array, Index], tuple[Array, Array, Hessian]]
+# The same for all rows, without the value.
+Slopes = Callable[[Array], tuple[Array, Hessian]]
 
 
 @dataclass(frozen=True)
@@ -109,6 +112,56 @@ def minimize(
                 )
         else:
             found.x[rows] = x
+    return found
+
+
+def minimize_convex(
+    objective: Objective,
+    slopes: Slopes,
+    start: Array,
+    bounds: tuple[Array, Array],
+    tolerance: float,
+    noise: Array,
+) -> Minima:
+    """``minimize`` for a convex objective with a dense Hessian, at half the cost.
+
+    Any point where such an objective is flat is its minimum, so full steps are tried first, with
+    no safeguard. The rows that they do not bring there start again, with all of them. The caller
+    silences numpy's warnings.
+    """
+    (count, size), (low, high) = start.shape, bounds
+
+    def step(x: Array, gradient: Array, hessian: Hessian) -> tuple[Array, Array]:
+        free = x != np.where(gradient > 0, low, high)
+        matrix = hessian.shared * free[:, None]
+        diagonal = matrix.reshape(count, -1)[:, :: size + 1]
+        diagonal += np.where(free, diagonal * _RIDGE + 1e-200, 1)
+        gradient *= free
+        move = np.linalg.solve(matrix.mT, gradient[..., None])[..., 0]
+        return np.minimum(np.maximum(x - move, low), high), np.abs(np.vecdot(gradient, move))
+
+    x = np.minimum(np.maximum(start, low), high)
+    try:
+        for _ in range(_FULL_STEPS):
+            x, decrement = step(x, *slopes(x))
+            if np.count_nonzero(decrement > _NEAR) <= count // 20:
+                break
+        value, gradient, hessian = objective(x, np.arange(count))
+        x, decrement = step(x, gradient, hessian)
+    except np.linalg.LinAlgError:
+        return minimize(objective, start, low, high, tolerance=tolerance, noise=noise)
+    done = (decrement <= tolerance * np.minimum(value, 1) + noise) & (value < np.inf)
+    found = Minima(x, value - decrement / 2, done)
+    if np.count_nonzero(done) < count:
+        rest = np.flatnonzero(~done)
+        again = minimize(
+            lambda x, rows: objective(x, rest[rows]),
+            np.where((decrement < _NEAR)[:, None] & np.isfinite(value)[:, None], x, start)[rest],
+            *(low[rest], high[rest]),
+            tolerance=tolerance,
+            noise=noise[rest],
+        )
+        found.x[rest], found.value[rest], found.converged[rest] = vars(again).values()
     return found
 
 

@@ -65,5 +65,6 @@ def scheduler():
     from distributed import LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, scheduler_kwargs={"dashboard": False}, **options) as cluster:
+    any_port = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, scheduler_kwargs=any_port, **options) as cluster:
         yield cluster.scheduler_address

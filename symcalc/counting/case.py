@@ -51,7 +51,7 @@ class Case:
         self, code: str, where: Mask | np.bool_, message: Callable[[int], str]
     ) -> list[Notice]:
         """One warning for all the points at which something holds, worded for the first."""
-        if not where.any():
+        if not np.count_nonzero(where):
             return []
         first, others = int(where.argmax()), int(where.sum()) - 1
         more = f" The same holds in {others:,} more of the {where.size:,} cases." * (others > 0)

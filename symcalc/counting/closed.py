@@ -1,5 +1,8 @@
 """The test of mu = 0 in one signal region: by a kernel where there is one, else by the solver."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from symcalc import kernels
@@ -41,6 +44,19 @@ def observed(model: OneBin) -> Profile:
         excess = n - measured.sum(axis=0)
         mu = None if model.s is None else excess / model.s
     return _completed(model, result, observed=True)._replace(mu=mu, excess=excess)
+
+
+def statistic(model: OneBin, point: int) -> Callable[[Array], Array] | None:
+    """The observed Z as a kernel of the regions' counts, (toys, regions), if there is one."""
+    tau = model.tau[:, point]
+    if model.kind != "control" or len(tau) > 2 or np.isinf(tau).any():
+        return None
+    return partial(_of_counts, tau)
+
+
+def _of_counts(tau: Array, counts: Array) -> Array:
+    kernel = kernels.z_observed_onoff if len(tau) == 1 else kernels.z_observed_two_controls
+    return np.asarray(kernel(*counts.T, *tau))
 
 
 def _in_quadrature(sigma: Array) -> Array:

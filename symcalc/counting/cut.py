@@ -3,10 +3,10 @@
 import numpy as np
 
 from symcalc import kernels
-from symcalc.arrays import Array
+from symcalc.arrays import Array, Index
 from symcalc.counting import diagnostics
 from symcalc.counting.options import quantity
-from symcalc.counting.results import Cut
+from symcalc.counting.plans import Cut
 from symcalc.errors import InputError, NoAnswerError
 from symcalc.files.events import Events, read_events
 from symcalc.results import Notice
@@ -104,12 +104,30 @@ def _running_sums(
     x_s: Array, w_s: Array, x_b: Array, w_b: Array
 ) -> tuple[Array, Array, Array, Array]:
     """The distinct values, rising, and up to each the two samples' Σw and the background's Σw²."""
-    keys = np.concatenate([x_s, x_b])
-    order = np.argsort(keys)
-    keys, weights = keys[order], np.concatenate([w_s, w_b])[order]
-    of_signal = weights * (order < len(x_s))
-    weights -= of_signal
-    sums = [keys, np.cumsum(of_signal), np.cumsum(weights), np.cumsum(weights * weights)]
+    keys, order = _sorted(np.concatenate([x_s, x_b]))
+    of_signal = order < len(x_s)
+    b = np.concatenate([w_s, w_b]).take(order)
+    s = b * of_signal
+    b -= s
+    sums = [keys, *(np.cumsum(w, out=w) for w in (s, b, b * b))]
     if not (last := np.append(keys[1:] != keys[:-1], True)).all():  # equal values pass together
         sums = [array[last] for array in sums]
     return sums[0], sums[1], sums[2], sums[3]
+
+
+def _sorted(values: Array) -> tuple[Array, Index]:
+    """The values in rising order, and where each came from.
+
+    ``sort`` is several times quicker than ``argsort``, so each index rides along in the last bits
+    of its value. A stable sort, which is linear on nearly sorted data, then mends the close ones.
+    """
+    mask = (1 << len(values).bit_length()) - 1
+    order = values.view(np.int64) & ~mask
+    order |= np.arange(len(values))
+    order.view(np.float64).sort()
+    order &= mask
+    values = values.take(order)
+    if (values[1:] < values[:-1]).any():
+        mended = np.argsort(values, kind="stable")
+        return values.take(mended), order.take(mended)
+    return values, order

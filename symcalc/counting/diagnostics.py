@@ -24,6 +24,8 @@ def low_counts(case: Case, remedy: str, *, observed: bool) -> list[Notice]:
             events = np.fmin(events, source.m.sum(axis=0))
         if observed and source.n is not None:
             events = np.minimum(events, source.n)
+    elif not observed and source.background.min() >= FEW_EVENTS:
+        return []
     else:
         counts = source.observed if observed else None
         events = _effective_events(source.signal, source.background, counts)
@@ -67,7 +69,7 @@ def at_bounds(case: Case, there: Mask) -> list[Notice]:
             "the asymptotic formula assumes that it does not."
         )
 
-    return case.flag("at_bound", there.any(axis=1), message)
+    return case.flag("at_bound", there.any(axis=1), message) if np.count_nonzero(there) else []
 
 
 def infinite(case: Case, z: Array) -> list[Notice]:

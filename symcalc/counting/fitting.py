@@ -14,7 +14,7 @@ from symcalc.arrays import Array, Index, Mask
 from symcalc.counting.likelihood import Data, Likelihood, Replacement, Terms, poisson, spread
 from symcalc.counting.rates import Expansion, pick
 from symcalc.errors import NoAnswerError
-from symcalc.newton import minimize
+from symcalc.newton import minimize, minimize_convex
 
 _TOLERANCE = 1e-10
 _ROUNDING = 1e-30  # of the Newton decrement, for each event
@@ -31,7 +31,7 @@ class Fit(NamedTuple):
     value: Array
 
     def checked(self) -> "Fit":
-        if failed := np.isnan(self.value).sum():
+        if failed := np.count_nonzero(np.isnan(self.value)):
             some = f" at {failed} of {len(self.value)} points" if len(self.value) > 1 else ""
             raise NoAnswerError(f"the likelihood fit did not converge{some}")
         return self
@@ -66,9 +66,12 @@ class Problem(NamedTuple):
         objective = self.likelihood.objective(self.data, terms)
         weights = pick(self.likelihood.weights, self.data.points).sum(axis=1)
         noise = _ROUNDING * (self.data.counts.sum(axis=1) + weights + rough)
-        found = minimize(
-            objective, start, self.lower, self.upper, tolerance=_TOLERANCE, noise=noise
-        )
+        bounds = self.lower, self.upper
+        if self.likelihood.is_convex and terms is None:
+            slopes = self.likelihood.slopes(self.data)
+            found = minimize_convex(objective, slopes, start, bounds, _TOLERANCE, noise)
+        else:
+            found = minimize(objective, start, *bounds, tolerance=_TOLERANCE, noise=noise)
         return Fit(found.x, found.value)
 
 
@@ -120,12 +123,13 @@ def thorough(problem: Problem, *starts: Array | None) -> Fit:
     if likelihood.rates.is_linear:  # and so the likelihood is convex
         return found.checked()
     with np.errstate(all="ignore"):
+        attempts = [found, *(fit(problem, start) for start in starts[1:])]
         passed = np.full(len(rows), np.inf)
-        if (failed := np.isnan(found.value)).any():
-            objective = likelihood.objective(problem.data)
-            passed[failed] = objective(found.x, rows)[0][failed]
-        for start in starts[1:]:
-            found.improve(rows, fit(problem, start))
+        for attempt in attempts:
+            if (failed := np.flatnonzero(np.isnan(attempt.value))).size:
+                value = likelihood.objective(problem.data)(attempt.x[failed], failed)[0]
+                passed[failed] = np.fmin(passed[failed], value)
+            found.improve(rows, attempt)
         doubtful = np.isnan(found.value) | _strained(problem, found) | bool(likelihood.undetermined)
     if doubtful.any():
         _scatter(problem, found, rows[doubtful])
@@ -133,18 +137,18 @@ def thorough(problem: Problem, *starts: Array | None) -> Fit:
     return found.checked()
 
 
-def _strained(problem: Problem, found: Fit) -> Mask | np.bool_:
+def _strained(problem: Problem, found: Fit) -> Mask:
     """Where a constrained parameter has changed a rate so much that it is far from linear."""
     likelihood, (_, centres, points) = problem.likelihood, problem.data
     layout = likelihood.layout
     if layout.size < 3:
-        return np.False_
+        return np.zeros(len(points), dtype=bool)
     moved = (found.x - centres) * (pick(likelihood.weights, points) > 0)
     rates, jacobian, _ = likelihood.rates.at(found.x, points)
     own = moved[:, layout.shared :].reshape(*rates.shape, -1).mT
     shared = np.broadcast_to(moved[:, : layout.shared, None], jacobian[:, : layout.shared].shape)
     change = np.abs(jacobian * np.hstack([shared, own])).max(axis=1)
-    return (change > _STRAIN * rates).any(axis=1)
+    return np.asarray((change > _STRAIN * rates).any(axis=1))
 
 
 def _scatter(problem: Problem, found: Fit, which: Index) -> None:

@@ -12,7 +12,7 @@ from symcalc.counting.rates import Expansion, Rates, pick
 from symcalc.counting.structure import Structure
 from symcalc.errors import InputError
 from symcalc.kernels.primitives import deviance
-from symcalc.newton import Hessian, Objective
+from symcalc.newton import Hessian, Objective, Slopes
 
 Terms = tuple[Array, Array, Array]  # a value and its two derivatives in the rate
 Replacement = Callable[[Array, Expansion, Index], Terms]
@@ -56,6 +56,8 @@ class Likelihood:
         self.weights = np.where(usable, 1 / np.where(usable, self.widths, 1) ** 2, 0)
         self.correlation = self._correlation()
         self.precision = np.linalg.inv(self.correlation) if structure.correlations else None
+        #: Convex, dense and of full rank, so that Newton's plain steps can be tried.
+        self.is_convex = self.rates.plane is not None and not self.undetermined
         self._gaussian_weights = self.weights * (kinds == "gaussian")
 
     @cached_property
@@ -127,7 +129,7 @@ class Likelihood:
 
     def objective(self, data: Data, terms: Replacement | None = None) -> Objective:
         """What the solver minimises. ``terms(x, expansion, rows)`` replaces the Poisson terms."""
-        shared, constrained = self.layout.shared, self.weights.any()
+        shared, constrained = self.layout.shared, self.gaussian.size + self.counted.size
 
         def evaluate(x: Array, rows: Index) -> tuple[Array, Array, Hessian]:
             counts, centres, points = data if len(rows) == len(data.points) else data.take(rows)
@@ -152,6 +154,24 @@ class Likelihood:
             if constrained:
                 total += self._constrain(x, centres, points, gradient, hessian)
             return total, gradient, hessian
+
+        return evaluate
+
+    def slopes(self, data: Data) -> Slopes:
+        """The objective of a convex model without its value, which is half of its cost."""
+        assert self.rates.plane is not None
+        counts, constrained = data.counts, self.gaussian.size + self.counted.size
+        offset, jacobian = (pick(part, data.points) for part in self.rates.plane)
+        offset = offset + (counts == 0)  # any rate but zero serves there
+
+        def evaluate(x: Array) -> tuple[Array, Hessian]:
+            rates = offset + (x[:, None] @ jacobian)[:, 0]
+            ratio = counts / rates
+            gradient = np.vecdot(jacobian, 1 - ratio[:, None])
+            hessian = Hessian((jacobian * (ratio / rates)[:, None]) @ jacobian.mT)
+            if constrained:
+                self._constrain(x, data.centres, data.points, gradient, hessian)
+            return gradient, hessian
 
         return evaluate
 

@@ -15,8 +15,8 @@ from symcalc.counting import diagnostics, exact
 from symcalc.counting.case import Case, Toys
 from symcalc.counting.fitting import Fit, pose, thorough
 from symcalc.counting.likelihood import Data, Likelihood
+from symcalc.counting.plans import Band, Interval, Limit, Outcomes
 from symcalc.counting.profiles import at_bound, best, truth
-from symcalc.counting.results import Band, Interval, Limit, Outcomes
 from symcalc.counting.roots import positive_roots
 from symcalc.counting.significance import failed_toys
 from symcalc.errors import InputError, NoAnswerError

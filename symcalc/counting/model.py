@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +14,13 @@ from symcalc.counting.case import Case, settle
 from symcalc.counting.one_bin import OneBin
 from symcalc.counting.options import LARGEST, Options
 from symcalc.counting.recipes import FromOptions, Reading, Recipe, from_document, from_path
-from symcalc.counting.results import Expected, Limit, Observed, Reach, Scan, Significance
+from symcalc.counting.results import Expected, Observed, Significance
 from symcalc.errors import InputError
 from symcalc.files.paths import PathLike
 from symcalc.schema import Node, argument
+
+if TYPE_CHECKING:
+    from symcalc.counting.plans import Limit, Reach, Scan
 
 Repeatable = float | Sequence[float] | None
 
@@ -173,7 +176,7 @@ class CountingModel:
         seed: int | None = None,
         jobs: int = 1,
         scheduler: str | None = None,
-    ) -> Limit:
+    ) -> "Limit":
         """CLs at ``mu``, and upper limits on the signal strength at the level ``cl``.
 
         ``asimov`` is "postfit" by default where there are data. ``method`` is "asymptotic", the
@@ -190,7 +193,7 @@ class CountingModel:
         made = self._case.asimov(asimov, "postfit" if self._case.has_data else "prefit")
         return limits.limit(self._case, cl, mu, name, made, runs)
 
-    def reach(self, z: float = 5.0, *, asimov: str | None = None) -> Reach:
+    def reach(self, z: float = 5.0, *, asimov: str | None = None) -> "Reach":
         """The signal, and the factor on the luminosity, at which the expected Z is ``z``."""
         from symcalc.counting.reach import reach
 
@@ -198,7 +201,7 @@ class CountingModel:
 
     def scan(
         self, vary: Mapping[str, Any], *, asimov: str | None = None, method: str = "asymptotic"
-    ) -> Scan:
+    ) -> "Scan":
         """The expected Z on a grid.
 
         Parameters

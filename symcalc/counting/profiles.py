@@ -47,7 +47,9 @@ def observed(structure: Structure) -> Profile:
     free = best(open_problem, null.x)
     if not likelihood.rates.is_linear:
         null.improve(data.points, fit(problem, free.x))
-    mu = free.x[:, 0]
+    includes_null = (open_problem.lower[:, 0] <= 0) & (open_problem.upper[:, 0] >= 0)
+    free.value[includes_null & (free.value > null.value + 1e-6 * (1 + null.value))] = np.nan
+    mu = free.checked().x[:, 0]
     excess = mu * likelihood.rates.at(free.x, data.points).jacobian[:, 0].sum(axis=1)
     result = _profile(problem, null, signed_root(null, free))
     bounded = result.at_bound | at_bound(open_problem, free)

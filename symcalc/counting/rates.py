@@ -63,17 +63,18 @@ class Rates:
         self.shifts = self._response(of("shift"), layout.shared, 0.0) if of("shift") else None
         self._prepare_exponentials(of("power", "code4"), of("code4"))
 
-        self._plane: tuple[Array, Array] | None = None
+        #: Where the rates are offset + x·jacobian, those two.
+        self.plane: tuple[Array, Array] | None = None
         crowd = np.zeros(self.shape, dtype=int)
         for modifier in structure.modifiers:
             crowd[modifier.sample, modifier.regions] += 1
         self.is_linear = crowd.max() <= 1 and all(map(is_straight, structure.modifiers))
         if self.is_linear and not layout.local:
-            self._plane = self._linear_terms()
+            self.plane = self._linear_terms()
 
     def at(self, x: Array, points: Index) -> Expansion:
-        if self._plane is not None:
-            offset, jacobian = (pick(part, points) for part in self._plane)
+        if self.plane is not None:
+            offset, jacobian = pick(self.plane[0], points), pick(self.plane[1], points)
             return Expansion(offset + (x[:, None] @ jacobian)[:, 0], jacobian, None)
 
         shared = self.layout.shared

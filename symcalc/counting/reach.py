@@ -9,8 +9,8 @@ from symcalc.counting import diagnostics
 from symcalc.counting.case import Case, Source
 from symcalc.counting.fitting import fit, pose
 from symcalc.counting.one_bin import OneBin
+from symcalc.counting.plans import Reach
 from symcalc.counting.profiles import best, truth
-from symcalc.counting.results import Reach
 from symcalc.counting.roots import positive_roots
 from symcalc.counting.significance import profile
 from symcalc.errors import InputError, NoAnswerError

@@ -13,8 +13,9 @@ from symcalc.counting.axes import MAX_POINTS, Axis, axis
 from symcalc.counting.case import Case
 from symcalc.counting.one_bin import OneBin
 from symcalc.counting.options import split
+from symcalc.counting.plans import Scan
 from symcalc.counting.profiles import truth
-from symcalc.counting.results import LazyRows, Scan, at_point
+from symcalc.counting.results import LazyRows, at_point
 from symcalc.errors import InputError
 
 

@@ -139,15 +139,14 @@ def _by_summing(case: Case, method: str, asimov: str | None, found: Profile) -> 
 
 
 def _by_toys(case: Case, asimov: str | None, found: Profile, toys: Toys) -> Array:
-    from symcalc.counting import toys as by_toys
+    from symcalc.counting.toys import Experiment
 
-    whole, rows = case.source.structure, []
+    source, rows = case.source, []
     for point, z in enumerate(found.z):
-        one = whole.take(slice(point, point + 1))
-        if asimov is None:
-            rows.append(by_toys.observed(one, z, toys, 3 * point + 2))
-        else:
-            rows.append(by_toys.expected(one, asimov, toys, 3 * point))
+        likelihood = source.structure.take(slice(point, point + 1)).likelihood
+        kernel = closed.statistic(source, point) if isinstance(source, OneBin) else None
+        experiment = Experiment(likelihood, toys, point, kernel)
+        rows.append(experiment.observed(z) if asimov is None else experiment.expected(asimov))
     return np.array(rows).T
 
 

@@ -121,7 +121,7 @@ class Structure:
     def structure(self) -> "Structure":
         return self
 
-    @property
+    @cached_property
     def nuisances(self) -> list[str]:
         return [parameter.name for parameter in self.parameters[1:]]
 

@@ -9,9 +9,11 @@ import numpy as np
 
 from symcalc.arrays import Array, Index
 from symcalc.counting.model import CountingModel, patch_list
+from symcalc.counting.plans import Scan
 from symcalc.counting.recipes import Reading, from_document
-from symcalc.counting.results import LazyRows, Scan, at_point
+from symcalc.counting.results import LazyRows, at_point
 from symcalc.errors import InputError, NoAnswerError
+from symcalc.files.numerals import Numerals
 from symcalc.files.paths import PathLike
 from symcalc.results import LIBRARY_ONLY, Notice
 from symcalc.schema import Node
@@ -56,7 +58,7 @@ class Rows:
         )
         rows = LazyRows(len(which), partial(at_point, label | columns))
         whole = replace(scans[0], rows=rows, columns=columns, signal=None, warnings=self.warnings)
-        return {name: [column[i] for i in which] for name, column in inputs.items()}, whole
+        return {name: _taken(column, which) for name, column in inputs.items()}, whole
 
 
 class CountingTable:
@@ -164,6 +166,12 @@ class CountingTable:
         notices = [*self._notices, *(notice for result in results for notice in result.warnings)]
         pairs = [(rows, result) for (rows, _), result in zip(groups, results, strict=True)]
         return Rows(LazyRows(count, row), pairs, tuple(dict.fromkeys(notices)))
+
+
+def _taken(column: Any, rows: Index) -> Any:
+    if isinstance(column, Numerals):
+        return Numerals(column.packed[rows])
+    return column[rows] if isinstance(column, np.ndarray) else [column[row] for row in rows]
 
 
 def _patched(root: Node, patch: list[Node], measurement: str | None) -> CountingModel:

@@ -1,5 +1,6 @@
 """Significances from toys, as in Basso's section 1.2, with the constraints' centres drawn too."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import NamedTuple
@@ -11,8 +12,7 @@ from symcalc.arrays import Array, Index
 from symcalc.counting.case import Toys
 from symcalc.counting.fitting import fit, pose
 from symcalc.counting.likelihood import Data, Likelihood
-from symcalc.counting.profiles import best, signed_root, truth
-from symcalc.counting.structure import Structure
+from symcalc.counting.profiles import signed_root, truth
 from symcalc.errors import NoAnswerError
 
 _DECIMALS = 5  # of a test statistic in standard deviations; this bounds a tally's memory
@@ -62,33 +62,41 @@ class Estimate(NamedTuple):
     failed: int
 
 
-def expected(structure: Structure, asimov: str, toys: Toys, stream: int) -> Estimate:
-    likelihood = structure.likelihood
-    with_signal, without = (truth(likelihood, asimov, mu)[0] for mu in (1.0, 0.0))
-    spread = 0.5 / np.sqrt(toys.count)  # of the level that the toys' median stands at
-    for signed in (False, True):
-        alternative = sample(likelihood, with_signal, toys, stream, signed=signed)
-        low, median, high = (alternative.quantile(0.5 + step) for step in (-spread, 0, spread))
-        if low > _TIE:
-            break
-    null = sample(likelihood, without, toys, stream + 1, signed=signed)
-    result = _estimate(null, median)
-    error = np.hypot(result.error, (_estimate(null, high).z - _estimate(null, low).z) / 2)
-    return result._replace(error=error, failed=null.failed + alternative.failed)
+@dataclass(frozen=True)
+class Experiment:
+    """A model of one point, its toys, and a kernel that spares their fits where there is one."""
 
+    likelihood: Likelihood
+    toys: Toys
+    stream: int
+    kernel: Callable[[Array], Array] | None = None
 
-def observed(structure: Structure, threshold: float, toys: Toys, stream: int) -> Estimate:
-    likelihood = structure.likelihood
-    x = best(pose(likelihood, likelihood.observed(), 0.0)).x[0]
-    return _estimate(sample(likelihood, x, toys, stream, signed=threshold <= _TIE), threshold)
+    def expected(self, asimov: str) -> Estimate:
+        with_signal, without = (truth(self.likelihood, asimov, mu)[0] for mu in (1.0, 0.0))
+        # The level that the toys' median stands at has this error. Counts are discrete, so Z can
+        # jump at a level nearby; the error is such that three times it spans the jump.
+        spread = 0.5 / np.sqrt(self.toys.count)
+        for signed in (False, True):
+            alternative = self._sample(with_signal, 0, signed)
+            around = {k: alternative.quantile(0.5 + k * spread) for k in range(-3, 4)}
+            if around[-3] > _TIE:
+                break
+        null = self._sample(without, 1, signed)
+        result = _estimate(null, around.pop(0))
+        shift = max(abs((_estimate(null, t).z - result.z) / k) for k, t in around.items())
+        error = np.hypot(result.error, shift)
+        return result._replace(error=error, failed=null.failed + alternative.failed)
 
+    def observed(self, threshold: float) -> Estimate:
+        x = truth(self.likelihood, "postfit", 0.0)[0]
+        return _estimate(self._sample(x, 2, threshold <= _TIE), threshold)
 
-def sample(likelihood: Likelihood, x: Array, toys: Toys, stream: int, *, signed: bool) -> Tally:
-    """√t₀ of toys drawn at x. Fits of deficits are slower, so they are 0 unless ``signed``."""
-    work = partial(_chunk, likelihood, x, signed)
-    size = chunk_size(likelihood)
-    chunks = toys.runner.toys(work, toys.count, chunk=size, seed=toys.seed, stream=stream)
-    return reduce(Tally.__add__, chunks)
+    def _sample(self, x: Array, part: int, signed: bool) -> Tally:
+        """√t₀ of toys drawn at x. Fits of deficits are slower, so they are 0 unless ``signed``."""
+        work, toys = partial(_chunk, self.likelihood, self.kernel, x, signed), self.toys
+        size, stream = chunk_size(self.likelihood), 3 * self.stream + part
+        chunks = toys.runner.toys(work, toys.count, chunk=size, seed=toys.seed, stream=stream)
+        return reduce(Tally.__add__, chunks)
 
 
 def chunk_size(likelihood: Likelihood) -> int:
@@ -111,8 +119,16 @@ def draw(
 
 
 def _chunk(
-    likelihood: Likelihood, x: Array, signed: bool, rng: np.random.Generator, size: int
+    likelihood: Likelihood,
+    kernel: Callable[[Array], Array] | None,
+    x: Array,
+    signed: bool,
+    rng: np.random.Generator,
+    size: int,
 ) -> Tally:
+    if kernel is not None:
+        roots = kernel(likelihood.draw(x, rng, size).counts)
+        return Tally.of(roots if signed else np.maximum(roots, 0), np.ones(size))
     data, counts = draw(likelihood, x, rng, size)
     start = np.tile(x, (len(counts), 1))
     null = fit(pose(likelihood, data, 0.0), start, search=False)

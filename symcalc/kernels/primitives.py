@@ -54,7 +54,8 @@ def deviance(n: Array, rate: Array | float, excess: Array) -> Array:
 def positive_root(p: Array, q: Array) -> Array:
     """The larger root of x² = p·x + q, for q ≥ 0, by adding like signs."""
     larger = (np.abs(p) + np.sqrt(p * p + 4 * q)) / 2
-    return np.where(p < 0, q / larger, larger)
+    root: Array = np.where(p < 0, q / larger, larger)
+    return root
 
 
 def product_difference(a: Array, b: Array, c: Array) -> Array:

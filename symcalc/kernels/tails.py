@@ -131,4 +131,5 @@ def _integral(bend: Callable[..., Array], slope: Array, curvature: Array, *more:
         y = scale[rows, None] * _NODES
         exponent = slope[rows, None] * y + bend(y, *(column[rows, None] for column in more))
         result[rows] = (np.exp(-exponent) * _WEIGHTS).sum(axis=1)
-    return result * scale
+    result *= scale
+    return result

@@ -11,7 +11,7 @@ from symcalc.plots.style import COLOURS, figure, literal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from symcalc.counting.results import Cut, Limit, Scan
+    from symcalc.counting.plans import Cut, Limit, Scan
 
 _Z = "Expected significance Z"
 _THRESHOLDS = {3: ":", 5: "--"}

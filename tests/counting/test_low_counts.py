@@ -81,6 +81,20 @@ def test_toys_agree_with_the_sums():
     assert found.z == approx(norm.isf(poisson.sf(1, 5)), abs=4 * found.z_error)
 
 
+def test_fits_and_kernels_rank_the_same_toys_alike():
+    tables = {"a": {"yields": [2, 16, 0], "free": True}, "b": {"yields": [1, 0, 5], "free": True}}
+    fitted = CountingModel.from_dict({"signal": {"yields": [3, 0, 0]}, "backgrounds": tables})
+    closed = model(s=3, b=[2, 1], tau=[8, 5])
+    assert fitted.expected(toys=20_000, seed=4).z == closed.expected(toys=20_000, seed=4).z
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_toy_error_spans_a_jump_of_the_median(seed):
+    """Outcomes up to the one below the median have a probability of 0.4997."""
+    found = model(s=3, b=0.5, tau=1).expected(toys=50_000, seed=seed)
+    assert found.z == approx(2.37482, abs=3 * found.z_error)
+
+
 def test_toys_draw_the_centres_of_constraints():
     """With many events the formula holds; with the centre held, Z would be over 5."""
     found = model(s=600, b=10_000, sigma=300).expected(toys=40_000, seed=2)

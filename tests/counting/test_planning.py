@@ -155,3 +155,9 @@ def test_a_cut_against_trying_every_threshold(below, sigma):
 def test_a_cut_needs_enough_simulation():
     with pytest.raises(NoAnswerError, match="the most is 3"):
         best_cut({"x": [1, 2]}, {"x": [0, 1, 2]}, "x")
+
+
+def test_a_cut_tells_neighbouring_floats_apart():
+    x = np.random.default_rng(0).permutation([0.0, -0.0, 5e-324, *(1 - np.arange(997) * 2.0**-53)])
+    found = best_cut({"x": x[x >= 1 - 19 * 2.0**-53]}, {"x": x}, "x")
+    assert (found.threshold, found.s, found.b) == (1 - 19 * 2.0**-53, 20, 20)

@@ -1,0 +1,101 @@
+"""The counting solver beside pyhf, its toys, and how it scales."""
+
+import tracemalloc
+from collections.abc import Iterator
+
+import numpy as np
+import pyhf
+
+from benchmarks.timing import Figure, best, duration, versus
+from symcalc import CountingModel
+
+
+def workspace(channels: dict[str, list[dict]], counts: dict[str, list[float]]) -> dict:
+    return {
+        "version": "1.0.0",
+        "channels": [{"name": name, "samples": samples} for name, samples in channels.items()],
+        "observations": [{"name": name, "data": data} for name, data in counts.items()],
+        "measurements": [{"name": "fit", "config": {"poi": "mu", "parameters": []}}],
+    }
+
+
+def pyhf_z(model: pyhf.Model) -> float:
+    """The Asimov Z by pyhf's test statistic, with its default optimiser."""
+    config = model.config
+    settings = config.suggested_init(), config.suggested_bounds(), config.suggested_fixed()
+    data = model.expected_data(settings[0])
+    return float(np.sqrt(pyhf.infer.test_statistics.q0(0.0, data, model, *settings)))
+
+
+def _regions() -> dict:
+    """20 signal and 5 control regions, with a free factor on each of 5 backgrounds."""
+    rng = np.random.default_rng(0)
+    yields = {"mu": np.append(rng.uniform(0.5, 4, 20), np.zeros(5))}
+    for index in range(5):
+        yields[f"k{index}"] = rng.uniform(1, 6, 25) * np.where(np.arange(25) == 20 + index, 40, 1)
+    samples = [
+        {
+            "name": k,
+            "data": y.tolist(),
+            "modifiers": [{"name": k, "type": "normfactor", "data": None}],
+        }
+        for k, y in yields.items()
+    ]
+    return workspace({"all": samples}, {"all": sum(yields.values()).tolist()})
+
+
+def _large(regions: int) -> dict:
+    rng = np.random.default_rng(0)
+    backgrounds = {f"b{i}": {"yields": rng.uniform(5, 50, regions).tolist()} for i in range(3)}
+    backgrounds["b0"] |= {"free": True, "stat_errors": [1.0] * regions}
+    effects = [
+        {k: rng.uniform(-0.03, 0.03, regions).tolist() for k in backgrounds} for _ in range(50)
+    ]
+    return {
+        "signal": {"yields": rng.uniform(0, 2, regions).tolist()},
+        "backgrounds": backgrounds,
+        "systematics": {f"t{i}": {"effects": effect} for i, effect in enumerate(effects)},
+    }
+
+
+def figures() -> Iterator[Figure]:
+    data = _regions()
+    ours, theirs = CountingModel.from_dict(data), pyhf.Workspace(data).model()
+    assert abs(ours.expected().z - pyhf_z(theirs)) < 1e-3
+    grid = np.random.default_rng(1).uniform(0.5, 4, (10_000, 25)) * (np.arange(25) < 20)
+    twenty, fit = best(
+        lambda: [ours.expected() for _ in range(20)], lambda: pyhf_z(theirs), repeats=100
+    )
+    one = twenty / 20
+    built, whole, many = best(
+        lambda: CountingModel.from_dict(data).expected(),
+        lambda: pyhf_z(pyhf.Workspace(data).model()),
+        lambda: ours.expected(signal=grid),
+        repeats=15,
+    )
+    point = many / len(grid)
+    what = "20 + 5 regions, pyhf / zcalc"
+    yield Figure(f"{what}: one Z", fit / one, versus(one, fit), at_least=20)
+    yield Figure(f"{what}: building the model and one Z", whole / built, versus(built, whole))
+    yield Figure(f"{what}: a point of a grid", fit / point, versus(point, fit), at_least=500)
+    what += ": a point of a grid, with pyhf's model built for each"
+    yield Figure(what, whole / point, versus(point, whole))
+
+    for b1 in (1, 1000):
+        model = CountingModel.from_options(s=10, b=[b1, 5], tau=[8, 5])
+        (seconds,) = best(lambda model=model: model.expected(toys=10**6, seed=0), repeats=1)
+        what = f"Seconds for 10⁶ toys of Basso's Figure 1 at b₁ = {b1}"
+        yield Figure(what, seconds, "10⁶ for each hypothesis", at_most=10)
+    peaks = []
+    for count in (10**6, 4 * 10**6):
+        tracemalloc.start()
+        model.expected(toys=count, seed=0)
+        peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
+        tracemalloc.stop()
+    yield Figure("Memory of 4·10⁶ toys / 10⁶", peaks[1] / peaks[0], f"{peaks[1]:.0f} MB")
+
+    small, large = best(
+        *(CountingModel.from_dict(_large(n)).expected for n in (200, 2000)), repeats=3
+    )
+    detail = f"{duration(large)} against {duration(small)}; linear is 10"
+    yield Figure("50 systematics: 2,000 regions / 200", large / small, detail, at_most=15)
