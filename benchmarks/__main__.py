@@ -4,7 +4,7 @@ import compileall
 import sys
 from importlib import import_module
 
-TOPICS = ("kernels", "counting", "planning", "weighted", "binned")
+TOPICS = ("accuracy", "kernels", "counting", "planning", "weighted", "binned")
 
 if __name__ == "__main__":
     for folder in ("symcalc", "cli"):  # as pip does for a wheel, and has for the other packages

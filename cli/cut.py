@@ -36,7 +36,8 @@ def command(
 
     \b
     Example:
-      zcalc cut signal.csv background.csv --variable score --weights w
+      zcalc cut examples/data/peak_signal_mc.csv \\
+        examples/data/peak_background_mc.csv --variable reco --weights w
     """
     from symcalc.counting.cut import best_cut
 

@@ -23,6 +23,8 @@ class Root(NamedTuple):
 
     @property
     def value(self) -> sp.Expr:
+        if len(self.coefficients) == 2:
+            return sp.factor(-self.coefficients[1] / self.coefficients[0])
         names, roots = radicals(len(self.coefficients) - 1)
         return roots[self.branch].xreplace(dict(zip(names, self.coefficients, strict=True)))
 
