@@ -13,7 +13,8 @@ from .options import Json, Output, Plot, Running, assignments, number
 from .output import answer, facts, figures, measured, show, table
 
 if TYPE_CHECKING:
-    from symcalc.binned.results import Coverage, Interval, Posterior, TemplateFit
+    from symcalc.binned.results import Coverage, Posterior, TemplateFit
+    from symcalc.results import Interval
 
 
 def command(

@@ -191,7 +191,9 @@ def _kernel_source(name: str) -> str:
     nodes = ast.parse(source).body
     pattern = re.compile(rf"{name}|_{name}_edge_\d+")
     own = (n for n in nodes if isinstance(n, ast.FunctionDef) and pattern.fullmatch(n.name))
-    spans = (((n.decorator_list or [n])[0].lineno - 1, n.end_lineno) for n in own)
+    spans = (
+        (min([n.lineno, *(d.lineno for d in n.decorator_list)]) - 1, n.end_lineno) for n in own
+    )
     code = "\n\n\n".join("\n".join(lines[first:last]) for first, last in spans)
     used = {node.id for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Name)}
     imports = [

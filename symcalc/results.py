@@ -26,6 +26,14 @@ class Notice:
     message: str
 
 
+@dataclass(frozen=True)
+class Interval:
+    """A 68% interval. An end that does not exist is None; with many points each is an array."""
+
+    lower: Any
+    upper: Any
+
+
 def to_dict(result: object) -> dict[str, Any]:
     """A result as ``--json`` prints it, with ``version`` and all of its parts' ``warnings``."""
     notices: list[Notice] = []

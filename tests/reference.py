@@ -1,4 +1,4 @@
-"""The papers' formulas as printed, in mpmath with digits to spare. They share no code with zcalc."""
+"""The papers' formulas as printed, in mpmath with digits to spare. No code is zcalc's."""
 
 import functools
 

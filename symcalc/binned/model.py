@@ -14,12 +14,13 @@ from symcalc.binned.likelihoods import Likelihood, totals
 from symcalc.binned.posterior import MAX_STEPS, sample
 from symcalc.binned.problem import Problem
 from symcalc.binned.reading import Description, describe
-from symcalc.binned.results import Estimate, Interval, Prediction, TemplateFit
+from symcalc.binned.results import Estimate, Prediction, TemplateFit
 from symcalc.binned.sources import Histogram
 from symcalc.errors import InputError, require
 from symcalc.files.documents import read_document
 from symcalc.files.paths import PathLike
 from symcalc.kernels import chi2_modified
+from symcalc.results import Interval
 from symcalc.schema import Node, argument
 from symcalc.toys import MAX_TOYS, Runner, choose_seed
 

@@ -6,10 +6,10 @@ from symcalc.arrays import Array
 from symcalc.binned.coverage import ONE_SIGMA
 from symcalc.binned.fitting import Solution
 from symcalc.binned.problem import Problem
-from symcalc.binned.results import Interval, Marginal, Posterior
+from symcalc.binned.results import Marginal, Posterior
 from symcalc.errors import NoAnswerError, require
 from symcalc.progress import track
-from symcalc.results import Notice
+from symcalc.results import Interval, Notice
 
 MAX_STEPS = 10**6
 

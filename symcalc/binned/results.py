@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from symcalc.arrays import Array
-from symcalc.results import LIBRARY_ONLY, OPTIONAL, Notice
+from symcalc.results import LIBRARY_ONLY, OPTIONAL, Interval, Notice
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,6 @@ class Comparison:
     prior_b: float
     warnings: tuple[Notice, ...]
     by_bin: Mapping[str, Array] = field(metadata=LIBRARY_ONLY, repr=False)
-
-
-@dataclass(frozen=True)
-class Interval:
-    lower: float
-    upper: float
 
 
 @dataclass(frozen=True)

@@ -158,7 +158,7 @@ def _scatter(problem: Problem, found: Fit, which: Index) -> None:
     noise, points = np.tile(noise, (len(which), 1)), part.data.points
     nominal = spread(likelihood.start, points)
     # Constrained parameters share the scatter, so that with many of them the rates stay sane.
-    sigmas = 3 / np.sqrt(max(1, np.count_nonzero(likelihood.weights[0])))
+    sigmas = 3 / np.sqrt(max(1, int(np.count_nonzero(likelihood.weights[0]))))
     moved = nominal + noise * sigmas * pick(likelihood.widths, points)
     starts = np.where(pick(likelihood.weights, points) > 0, moved, nominal * np.exp(noise))
     starts = np.clip(starts, 0.9 * part.lower + 0.1 * nominal, 0.9 * part.upper + 0.1 * nominal)

@@ -15,12 +15,12 @@ from symcalc.counting import diagnostics, exact
 from symcalc.counting.case import Case, Toys
 from symcalc.counting.fitting import Fit, pose, thorough
 from symcalc.counting.likelihood import Data, Likelihood
-from symcalc.counting.plans import Band, Interval, Limit, Outcomes
+from symcalc.counting.plans import Band, Limit, Outcomes
 from symcalc.counting.profiles import at_bound, best, truth
 from symcalc.counting.roots import positive_roots
 from symcalc.counting.significance import failed_toys
 from symcalc.errors import InputError, NoAnswerError
-from symcalc.results import Notice
+from symcalc.results import Interval, Notice
 
 METHODS = ("asymptotic", "exact", "toys")
 DEFAULT_TOYS = 10_000

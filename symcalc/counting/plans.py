@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from symcalc.counting.results import Answer, Number
-from symcalc.results import LIBRARY_ONLY, OPTIONAL, Notice
+from symcalc.results import LIBRARY_ONLY, OPTIONAL, Interval, Notice
 
 
 @dataclass(frozen=True)
@@ -22,12 +22,6 @@ class Band:
 class Outcomes:
     observed: Number
     expected: Band
-
-
-@dataclass(frozen=True)
-class Interval:
-    lower: Number
-    upper: Number
 
 
 @dataclass(frozen=True)

@@ -132,9 +132,12 @@ class Structure:
             for p in self.parameters[1:]
             if p.constraint == "free" and np.any(p.lower < p.upper)
         ]
-        parts = [_count(len(self.regions), "region"), _count(len(self.samples), "sample")]
-        parts += [_count(len(self.systematics), "constrained systematic")]
-        return f"{', '.join(parts)}; free factors: {listing(free) or 'none'}."
+        cells = zip(self.samples, self.signal_cells, strict=True)
+        backgrounds = listing(name for name, row in cells if not row.any())
+        return (
+            f"{_count(len(self.regions), 'region')}; backgrounds: {backgrounds or 'none'}; free "
+            f"factors: {listing(free) or 'none'}; {_count(len(self.systematics), 'systematic')}."
+        )
 
     def take(self, points: Index | slice) -> "Structure":
         """The model at some of its points."""

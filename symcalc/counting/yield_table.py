@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,32 +17,31 @@ from symcalc.counting.structure import (
     signal_strength,
     unit_gaussian,
 )
+from symcalc.counting.yield_totals import (
+    BACKGROUND,
+    Cell,
+    check_sum,
+    check_totals,
+    plain_words,
+    unnamed_total,
+)
 from symcalc.errors import InputError, listing, unknown
 from symcalc.files.paths import PathLike
 from symcalc.files.tables import Table, read_table
 from symcalc.results import Notice
 
-_BACKGROUND = r"(?:backgrounds?|bkgs?|bg|sm|mc|expected|exp|predicted|prediction|pred)"
 _ROLES = {
     "derived": r".*\b(?:data|obs|observed|s|signal) ?/.*|.*\b(?:significance|purity|ratio)\b.*",
-    "total": rf"(?:.* )?totals?(?: .*)?|sum(?: .*)?|all(?: {_BACKGROUND})?|tot(?: {_BACKGROUND})?",
+    "total": rf"(?:.* )?totals?(?: .*)?|sum(?: .*)?|all(?: {BACKGROUND})?|tot(?: {BACKGROUND})?",
     "data": r"(?:data|observed|obs|observation)(?: (?:data|events|yields?|counts?|observed))?",
-    "signal": r"(?:expected )?(?:signal|sig)(?:\b.*|\d+)",
+    "signal": r"(?:expected )?sig(?:\b.*|\d+)|.*\bsignal(?:\b.*|\d+)",
 }
 _PLUS_MINUS = re.compile(r"±|\+ ?/ ?[-−]|\+[-−]|\\pm")
 
 
-class _Cell(NamedTuple):
-    value: float
-    error: float
-    #: Half a unit of the last printed digit of each.
-    rounding: float
-    error_rounding: float
-
-
 def read(path: PathLike, free: Sequence[str]) -> tuple[Structure, tuple[Notice, ...]]:
     table = read_table(path, ("sample", "process"))
-    label, *columns = table.names
+    label, columns, notices = _columns(table)
     if not 0 < len(columns) <= MAX_REGIONS or len(table) > MAX_SAMPLES:
         raise InputError(
             f"{table.source}: a yield table has a column of 1 to {MAX_SAMPLES} samples' names, and "
@@ -58,8 +56,10 @@ def read(path: PathLike, free: Sequence[str]) -> tuple[Structure, tuple[Notice, 
     regions = [name for name in columns if _role(name) != "total"]
     for name in columns:
         for row in range(len(names)) if name not in regions else ():
-            _check_sum(cells[name][row], [[cells[r][row] for r in regions]], table.place(row, name))
-    notices = _check_totals(table, names, rows, {name: cells[name] for name in regions})
+            check_sum(cells[name][row], [[cells[r][row] for r in regions]], table.place(row, name))
+    cells = {name: cells[name] for name in regions}
+    notices += unnamed_total(table, names, rows, cells)
+    notices += check_totals(table, names, rows, cells)
 
     samples = [*rows["signal"], *rows["background"]]
     everywhere = np.arange(len(regions))
@@ -88,15 +88,32 @@ def read(path: PathLike, free: Sequence[str]) -> tuple[Structure, tuple[Notice, 
     structure = Structure(
         tuple(regions), labels, values[None, samples], tuple(parameters), tuple(modifiers), observed
     )
-    return structure.check(table.source), notices
+    return structure.check(table.source), tuple(notices)
 
 
-def _words(name: str) -> str:
-    return " ".join(re.sub(r"[_.:*]", " ", name).casefold().split())
+def _columns(table: Table) -> tuple[str, list[str], list[Notice]]:
+    """The column of the samples' names, those of the regions, and warnings about the others."""
+    texts = {name: table.text(name) for name in table.names if any(table.text(name))}
+    with_signal = (name for name, cells in texts.items() if "signal" in map(_role, cells))
+    label, columns, notices = next(with_signal, table.names[0]), [], []
+    for name, cells in texts.items():
+        if name == label or _numbers_the_rows(name, cells):
+            continue
+        if any(re.match(r"[\W_]*\d", cell) for cell in cells):
+            columns.append(name)
+        else:
+            message = f"{table.source}: the column {name!r} holds no yields, and is not used."
+            notices.append(Notice("unused_column", message))
+    return label, columns, notices
+
+
+def _numbers_the_rows(name: str, cells: Sequence[str]) -> bool:
+    counting = any(list(cells) == [str(i + first) for i in range(len(cells))] for first in (0, 1))
+    return counting and plain_words(name) in ("", "#", "no", "nr", "id", "index", "unnamed 0")
 
 
 def _role(name: str) -> str:
-    roles = (role for role, pattern in _ROLES.items() if re.fullmatch(pattern, _words(name)))
+    roles = (role for role, pattern in _ROLES.items() if re.fullmatch(pattern, plain_words(name)))
     return next(roles, "background")
 
 
@@ -128,10 +145,10 @@ def _rows_by_role(table: Table, names: list[str]) -> dict[str, list[int]]:
     return rows
 
 
-def _cell(table: Table, row: int, column: str) -> _Cell:
+def _cell(table: Table, row: int, column: str) -> Cell:
     text = table.text(column)[row].replace("$", "").strip()
     if text and not text.strip("-–—"):
-        return _Cell(0, 0, 0, 0)
+        return Cell(0, 0, 0, 0)
 
     def read(part: str) -> tuple[float, float]:
         value = table.number(part, row, column)
@@ -151,44 +168,4 @@ def _cell(table: Table, row: int, column: str) -> _Cell:
             raise InputError(f"{table.place(row, column)}: an error cannot be negative, got {text}")
         errors.append(np.array([size, slack]) * (abs(value) / 100 if part.endswith("%") else 1))
     error = math.hypot(*(size for size, _ in errors))
-    return _Cell(value, error, rounding, sum(slack for _, slack in errors))
-
-
-def _check_sum(total: _Cell, candidates: list[list[_Cell]], place: str) -> list[_Cell]:
-    """The first set of cells that adds up to the total, within the rounding of their digits."""
-    for parts in candidates:
-        slack = sum(cell.rounding + 1e-12 * abs(cell.value) for cell in (total, *parts))
-        if abs(sum(cell.value for cell in parts) - total.value) <= slack:
-            return parts
-    summed = sum(cell.value for cell in candidates[0])
-    raise InputError(
-        f"{place}: the total is {total.value:.10g}, but its parts add up to {summed:.10g}"
-    )
-
-
-def _check_totals(
-    table: Table, names: list[str], rows: dict[str, list[int]], cells: dict[str, list[_Cell]]
-) -> tuple[Notice, ...]:
-    notices = []
-    for row in rows["total"]:
-        of_background = re.search(rf"\b{_BACKGROUND}\b", words := _words(names[row]))
-        with_signal = not of_background or re.search(r"\bs(ig|ignal)?\b|\+|exp|pred|mc", words)
-        for region, column in cells.items():
-            parts = [column[i] for i in rows["background"]]
-            candidates = [parts, [*parts, column[rows["signal"][0]]]][: 1 + bool(with_signal)]
-            total, place = column[row], table.place(row, region)
-            parts = _check_sum(total, candidates, place)
-            low, high = (
-                math.hypot(*(max(0, cell.error + side * cell.error_rounding) for cell in parts))
-                for side in (-1, 1)
-            )
-            slack = total.error_rounding + 1e-9 * high
-            if total.error and not low - slack <= total.error <= high + slack:
-                ours = math.hypot(*(cell.error for cell in parts))
-                message = (
-                    f"{place}: the total's error is {total.error:g}, but independent cells give "
-                    f"{ours:.3g}, so they must be correlated. They are taken as independent here; "
-                    "a model file can state the correlations."
-                )
-                notices.append(Notice("correlated_cells", message))
-    return tuple(notices)
+    return Cell(value, error, rounding, sum(slack for _, slack in errors))

@@ -125,7 +125,7 @@ def _bend(y: Array) -> Array:
 def _integral(bend: Callable[..., Array], slope: Array, curvature: Array, *more: Array) -> Array:
     """∫ exp(−slope·y − bend(y, *more)) dy over y > 0, where bend starts as curvature·y²/2."""
     scale = 1 / (np.abs(slope) + np.sqrt(curvature))
-    result = np.empty_like(scale)
+    result: Array = np.empty_like(scale)
     for start in range(0, len(scale), _ROWS):
         rows = slice(start, start + _ROWS)
         y = scale[rows, None] * _NODES

@@ -32,6 +32,8 @@ def saved(folder, text, name="table.csv", encoding="utf-8"):
         ("Table 3: yields\n\n" + YIELDS.upper().replace("\n", "\n\n"), "utf-8-sig"),
         (YIELDS.replace("total", "Total background").replace("20 ± 1", "20 ± 5%"), "utf-8"),
         (YIELDS.replace("total,30 ± 1.4", "Total,40"), "utf-8"),
+        (YIELDS.replace("total", "Fitted bkg. events").replace("signal", "ttH signal"), "utf-8"),
+        (",SR,,name\n0,20 ± 1,,top\n1,10 ± 1,,Z\n2,10,,signal\n3,41,,Observed events\n", "utf-8"),
     ],
 )
 def test_a_yield_table(tmp_path, text, encoding):
@@ -63,6 +65,12 @@ def test_a_yield_table_in_a_workbook_with_a_free_background(tmp_path):
 def test_faults_in_a_yield_table_are_placed(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         CountingModel.load(saved(tmp_path, YIELDS.replace(old, new)))
+
+
+def test_what_may_be_misread_in_a_yield_table_is_noticed(tmp_path):
+    text = "sample,A,B,Remarks\nsignal,5,1,\ntop,10,30,LO\nZ,7,8,\nGesamt,17,38,\n"
+    found = CountingModel.load(saved(tmp_path, text)).expected()
+    assert [notice.code for notice in found.warnings] == ["unused_column", "looks_like_total"]
 
 
 def test_a_total_whose_error_shows_correlations(tmp_path):
