@@ -4,12 +4,24 @@ SymPy's own ``Piecewise``, ``Abs`` and ``Max`` reason about their arguments, whi
 differentiate into delta functions. These stay as written, and differentiate branch by branch.
 """
 
+import math
 import operator
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, ClassVar
 
 import sympy
 from sympy import Expr, S
+
+
+def _constant(e: Expr) -> Expr | float | None:
+    """The value of a finite real constant. SymPy can puzzle for ever over one left undecided."""
+    if e.is_Rational:
+        return e
+    with suppress(TypeError, OverflowError):
+        if e.is_number and math.isfinite(value := float(e)):
+            return value
+    return None
 
 
 class Flat(sympy.Function):  # type: ignore[misc]
@@ -28,9 +40,8 @@ class Comparison(Flat):
 
     @classmethod
     def eval(cls, left: Expr, right: Expr) -> Expr | None:
-        if left.is_Rational and right.is_Rational:
-            return S.One if cls.holds(left, right) else S.Zero
-        return None
+        a, b = _constant(left), _constant(right)
+        return None if a is None or b is None else S(int(bool(cls.holds(a, b))))
 
 
 class Less(Comparison):
@@ -47,6 +58,10 @@ class Equal(Comparison):
 
 class Floor(Flat):
     """The largest whole number that is not above the argument."""
+
+    @classmethod
+    def eval(cls, x: Expr) -> Expr | None:
+        return None if (value := _constant(x)) is None else S(math.floor(value))
 
 
 class Where(sympy.Function):  # type: ignore[misc]

@@ -84,8 +84,11 @@ def vectorised(
 
     def evaluate(*arguments: ArrayLike) -> list[Array]:
         arrays = [np.asarray(argument, dtype=np.float64)[()] for argument in arguments]
-        with np.errstate(all="ignore"):
-            values: list[Array] = compiled(*arrays)
+        try:
+            with np.errstate(all="ignore"):
+                values: list[Array] = compiled(*arrays)
+        except ArithmeticError:  # in a constant part, which Python works out and not numpy
+            values = [np.array(np.nan)] * len(results)
         if not broadcast:
             return values
         shape = np.broadcast_shapes(*(array.shape for array in arrays))

@@ -123,7 +123,9 @@ def _power(base: Expr, exponent: Expr) -> Expr:
     total = inner * exponent
     numbers = [factor.as_base_exp()[0] for factor in sympy.Mul.make_args(root)]
     bits = sum(math.log2(max(abs(n.p), n.q)) for n in numbers if n.is_Rational)
-    if total.is_Rational and bits * abs(total) > _MAX_BITS:
+    # It would also work to hundreds of digits to tell 2**1e-300 from 1.
+    tiny = base.is_number and total.is_Rational and 0 < abs(total) < 1e-20
+    if tiny or (total.is_Rational and bits * abs(total) > _MAX_BITS):
         if not base.is_number:
             raise InputError(f"the power {float(exponent):g} is too large")
         return sympy.Rational(math.pow(float(base), float(exponent)))
@@ -224,7 +226,7 @@ class _Reader:
                 return _power(read(node.left), read(node.right))
             case ast.BinOp(op=ast.Mod()):
                 left, right = read(node.left), read(node.right)
-                return left - right * Floor(left / right)
+                return left - right * Floor(_checked(left / right))
             case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
                 return read(node.operand) * (-1 if isinstance(node.op, ast.USub) else 1)
             case ast.UnaryOp():
@@ -295,7 +297,7 @@ def _checked(value: Expr) -> Expr:
     """The value, if every constant in it is a real number that a double can hold."""
     if value.has(S.ImaginaryUnit, S.ComplexInfinity, S.NaN, S.Infinity, S.NegativeInfinity):
         raise ArithmeticError
-    if value.is_number and not value.has(Where, Floor, Less, AtMost, Equal):
+    if value.is_number:
         float(value).as_integer_ratio()  # which raises for a complex or infinite value
     long = [n for n in value.atoms(sympy.Rational) if max(abs(n.p), n.q).bit_length() > 1000]
     rounded = {n: sympy.Rational(n.p / n.q) for n in long}

@@ -22,6 +22,8 @@ _POSITIVE = {"width", "lifetime", "delta", "n", "n_low", "n_high", "alpha_low", 
 class UnitArea(sympy.Function):  # type: ignore[misc]
     """``UnitArea(f, x, *positive)`` is f over its integral on the range of x."""
 
+    is_real = True
+
 
 @dataclass(frozen=True)
 class Shape:

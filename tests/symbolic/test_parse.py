@@ -40,6 +40,8 @@ def value(text, **known):
         ("atan2(x, -x)/pi", 0.75),
         ("Sin(x) + arccosh(1 + x) + tanh(x)", math.sin(0.5) + math.acosh(1.5) + math.tanh(0.5)),
         ("erf(x) - 2*erfc(x)", math.erf(0.5) - 2 * math.erfc(0.5)),
+        ("atan2(log1p(min(log(0.5), 2)), 0) + floor(pi)", 3 - math.pi / 2),
+        ("tan(log(0.5^1e-300, pi))", 0),
         ("10^30*x/10^29", 5),
     ],
 )
@@ -58,6 +60,7 @@ def test_awkward_column_names():
 
 def test_outside_its_domain_a_formula_is_nan_without_a_warning():
     assert np.isnan(value("sqrt(x)", x=[-1, 1])).tolist() == [True, False]
+    assert np.isnan(value("x/1e-300^pi", x=1))
 
 
 def test_a_selection():
@@ -83,6 +86,7 @@ def test_a_selection():
         ("exp(x, 2)", "exp takes (x), got 2"),
         ("x, 1", "out of place"),
         ("x & 4", "do not test the bits"),
+        ("x % 0", "no finite real value"),
         ("1/0", "no finite real value"),
         ("sqrt(-1)", "no finite real value"),
         ("acos(sin(1e300))", "no finite real value"),
