@@ -67,6 +67,8 @@ class Floor(Flat):
 class Where(sympy.Function):  # type: ignore[misc]
     """The second argument where the first is not zero, and the third elsewhere."""
 
+    is_real = True
+
     @classmethod
     def eval(cls, condition: Expr, then: Expr, otherwise: Expr) -> Expr | None:
         if condition.is_Rational:
