@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from symcalc.counting.table import CountingTable
 
 MOST_ROWS = 50
+_MOST_COLUMNS, _MINOR = 6, ("minus2", "plus2", "cls_median")  # left to --output in a wide table
 
 Numbers = list[float] | None
 Free = Annotated[
@@ -175,7 +176,16 @@ def first_rows(
     count = len(next(iter(added.values())))
     texts = {name: [str(cell) for cell in column[:MOST_ROWS]] for name, column in inputs.items()}
     numbers = {name: list(map(figures, column[:MOST_ROWS])) for name, column in added.items()}
+    for name in [name for name in added if name.startswith("z_is_bound")]:
+        key, flags = name.replace("_is_bound", ""), numbers.pop(name)
+        signs = (
+            "" if flag != "1" else "<" if z[0] == "-" else ">"
+            for z, flag in zip(numbers[key], flags, strict=True)
+        )
+        numbers[key] = [sign + z for sign, z in zip(signs, numbers[key], strict=True)]
     shown = {name: cells for name, cells in numbers.items() if set(cells) != {"–"}}
+    if len(shown) > _MOST_COLUMNS:
+        shown = {name: cells for name, cells in shown.items() if not name.endswith(_MINOR)}
     cells = zip(*texts.values(), *shown.values(), strict=True)
     yield table([*texts, *(name.replace("_", " ") for name in shown)], cells, labels=len(texts))
     if count > MOST_ROWS:

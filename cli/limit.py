@@ -67,9 +67,8 @@ def _render(result: "Limit") -> Iterator[RenderableType]:
     limits, level = _row(result.upper_limit), f"{100 * result.cl:.10g}% CL"
     seen = result.mu_interval is not None
     median = f"{figures(result.upper_limit.expected.median)} expected"
-    yield answer(
-        f"mu < {figures(limits[0])} at {level} ({median})" if seen else f"mu < {median} at {level}"
-    )
+    found = f"mu < {figures(limits[0])}" if limits[0] is not None else "No observed limit"
+    yield answer(f"{found} at {level} ({median})" if seen else f"mu < {median} at {level}")
     labels = ["Observed", *(f"Expected {band}" for band in _BANDS.values())]
     columns = zip(labels, limits, _row(result.upper_limit_error), _row(result.cls), strict=True)
     rows = [

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from rich import box
 from rich.console import Console, RenderableType
@@ -15,6 +15,8 @@ from rich.text import Text
 from . import progress
 
 Parts = Iterable[RenderableType]
+
+_LONGEST_WORD = 24
 
 
 def show(result: Any, render: Callable[[Any], Parts], *, as_json: bool) -> None:
@@ -38,7 +40,7 @@ def show(result: Any, render: Callable[[Any], Parts], *, as_json: bool) -> None:
     for index, part in enumerate(parts):
         if index:
             console.print()
-        console.print(part, crop=not isinstance(part, Segments))
+        console.print(part, crop=False)
     sys.stdout.flush()
 
 
@@ -47,8 +49,13 @@ def table(
 ) -> Table:
     """A table whose first ``labels`` columns are words and whose others are numbers."""
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    rows = list(rows)
     for index, header in enumerate(headers):
-        grid.add_column(header, justify="left" if index < labels else "right", overflow="fold")
+        # No number is folded, even if the table then outgrows the terminal.
+        words = " ".join([header, *(str(row[index]) for row in rows if index < len(row))]).split()
+        least = min(max(map(len, words), default=0), _LONGEST_WORD)
+        side: Literal["left", "right"] = "left" if index < labels else "right"
+        grid.add_column(header, justify=side, overflow="fold", min_width=least)
     for row in rows:
         grid.add_row(*row)
     return grid

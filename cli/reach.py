@@ -49,7 +49,7 @@ def _render(result: "Reach") -> Iterator[RenderableType]:
             if result.scale is None
             else f"{figures(result.scale)} times the present"
         )
-        ceiling = "none" if result.max_z is None else figures(result.max_z)
+        ceiling = "unbounded" if result.max_z is None else figures(result.max_z)
         rows += [("Or luminosity", answer(scale)), ("Ceiling on Z", answer(ceiling))]
         more = [("Luminosity", "Scales every region; relative uncertainties stay fixed.")]
     yield facts(rows)

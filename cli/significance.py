@@ -15,7 +15,11 @@ if TYPE_CHECKING:
     from symcalc.counting.results import Expected, Significance
 
 _COLUMNS = {f"{x}_{part}": f"{part}.{x}" for part in ("expected", "observed") for x in "zp"}
-_TOY_COLUMNS = {f"z_error_{part}": f"{part}.z_error" for part in ("expected", "observed")}
+_TOY_COLUMNS = {
+    f"{x}_{part}": f"{part}.{x}"
+    for x in ("z_error", "z_is_bound")
+    for part in ("expected", "observed")
+}
 
 
 def command(
@@ -57,8 +61,14 @@ def _render(result: "Significance") -> Iterator[RenderableType]:
 
     more = [("Convention", "p is one-sided, Φ(−Z). Z is negative for a deficit.")]
     if seen := result.observed:
+        kind = "A deficit" if seen.excess < 0 else "An excess"
         strength = "" if seen.mu is None else f", which is mu = {figures(seen.mu)}"
-        more.append(("Best fit", f"An excess of {figures(seen.excess)} events{strength}."))
+        more.append(
+            (
+                "Best fit",
+                f"{kind} of {figures(abs(seen.excess))} events{strength}.",
+            )
+        )
     if rules := result.estimates:
         simple = f"s/√b = {figures(rules.s_over_sqrt_b)}, s/√(s + b + σ²) = {figures(rules.simple)}"
         more.append(("For scale", simple))

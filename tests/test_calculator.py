@@ -53,6 +53,7 @@ def test_digits_at_zeros_and_edges():
     assert digits("z_asimov_onoff", 17, s=10, b=5, tau="inf") == ["3.5997734178755322"]
     assert digits("z_asimov_gaussian", 17, s=10, b=5, sigma=0) == ["3.5997734178755322"]
     assert digits("log_effective", 14, k=7, sumw="3.2", sumw2=0) == ["-3.5831056924256"]
+    assert digits("z_binomial", 3, n=498426, m=493434, tau=1) == ["5.01"]
     assert digits("z_asimov", 5, s=1, b=0) == ["inf"]
     assert digits("z_exact", 7, n=10100, b=10000) == [mp.nstr(reference.z_exact(10100, 10000), 7)]
 

@@ -18,7 +18,8 @@ from symcalc.results import Notice
 
 _GREEK = {"τ": "tau", "σ": "sigma", "α": "alpha"}
 _NEAR_MISSES = {"signal": "s", "background": "b", "bkg": "b", "observed": "n", "obs": "n"}
-_NEAR_MISSES |= {"nobs": "n", "error": "sigma", "uncertainty": "sigma", "sigmab": "sigma"}
+_NEAR_MISSES |= {"nobs": "n", "data": "n"}
+_REMARK = re.compile(r"(?<=\S)\s*(?:\(.*\)|\[.*\]|%)$")  # as in sigma (%) or tau (CR/SR)
 
 
 def read(
@@ -47,8 +48,10 @@ def read(
     for name, headers in columns.items():
         for header in headers:
             if name == "sigma":
-                numbers, signs = table.quantities(header, empty=np.nan)
-                percent.append(signs | ("%" in header))
+                numbers, signs = _relative(header, *table.quantities(header, empty=np.nan))
+                percent.append(signs)
+            elif "%" in header:
+                raise InputError(f"{table.source}: only sigma can be in per cent, not {header!r}")
             else:
                 numbers = table.numbers(header, empty=np.nan, infinite=name == "tau")
             cells[name].append(numbers)
@@ -82,25 +85,43 @@ def read(
 def _columns(table: Table) -> tuple[dict[str, list[str]], list[Notice]]:
     """The headers of each option: one, or b1, b2 and so on for several backgrounds."""
     found: dict[str, dict[int, str]] = {}
-    notices = []
+    doubts = []
     for header in table.names:
-        word = re.sub("[τσα]", lambda letter: _GREEK[letter[0]], normalised(header))
+        word = normalised(_REMARK.sub("", header))
+        word = re.sub("[τσα]", lambda letter: _GREEK[letter[0]], word).replace("1/tau", "alpha")
         name, index = split(word)
         if name in NAMES:
             if (other := found.setdefault(name, {}).setdefault(index or 0, header)) != header:
                 raise InputError(f"{table.source}: {other!r} and {header!r} both mean {name}")
-        elif near := get_close_matches(word, [*NAMES[2:5], "constraint", *_NEAR_MISSES], 1, 0.8):
-            meant = _NEAR_MISSES.get(near[0], near[0])
-            if word != "constraint":
-                message = f"{table.source}: the column {header!r} is not used; is it {meant}?"
-                notices.append((meant, Notice("unused_column", message)))
+        elif meant := _near_miss(word):
+            message = f"{table.source}: the column {header!r} is not used; is it {meant}?"
+            doubts.append((meant, Notice("unused_column", message)))
     if not found:
         raise InputError(
             f"{table.source} has none of the columns {listing(NAMES)}; "
             f"it has {listing(table.names)}"
         )
     columns = {name: [headers[i] for i in sorted(headers)] for name, headers in found.items()}
-    return columns, [notice for meant, notice in notices if meant not in columns]
+    return columns, [notice for meant, notice in doubts if meant not in columns]
+
+
+def _near_miss(word: str) -> str | None:
+    if word == "constraint" or re.match("(input)*[zp](error|isbound)?(expected|observed)", word):
+        return None
+    if re.search("err|unc|syst|sigma|^d(elta)?b$|^δb$", word):
+        return "sigma"
+    near = get_close_matches(word, [*NAMES[2:5], "constraint", *_NEAR_MISSES], 1, 0.8)
+    return _NEAR_MISSES.get(near[0], near[0]) if near else None
+
+
+def _relative(header: str, numbers: Array, signs: Mask) -> tuple[Array, Mask]:
+    """A column of sigma whose header says that it is in per cent, or a fraction."""
+    remark = "".join(_REMARK.findall(header)).lower()
+    if re.search("%|per ?cent", remark):
+        return numbers, np.ones_like(signs)
+    if re.search("rel|frac", remark):
+        return np.where(signs, numbers, 100 * numbers), np.ones_like(signs)
+    return numbers, signs
 
 
 def _groups(blanks: list[Mask], constraints: Any) -> list[Index]:

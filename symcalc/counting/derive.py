@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -77,9 +78,11 @@ def derive(
     """
     if not 0 < argument("timeout", timeout).number() <= 1e6:
         raise argument("timeout", timeout).refuse("above 0 and at most 1e6 seconds")
+    if not isinstance(model, Mapping) and Path(model).suffix.lower() not in (".toml", ".json"):
+        raise InputError(f"{model}: derive needs a model file (.toml) whose yields are symbols")
     root = Node(model) if isinstance(model, Mapping) else read_document(model)
     values = {name: argument(name, value).number() for name, value in (values or {}).items()}
-    outline = model_file.read(root, lambda _: np.array([0.5]), free)
+    outline, _ = model_file.read(root, lambda _: np.array([0.5]), free)
     if len(outline.nuisances) > MAX_NUISANCES:
         raise InputError(f"derive takes at most {MAX_NUISANCES} nuisance parameters")
     factors = [p.name for p in outline.parameters[1:] if p.constraint == "free"]
@@ -96,40 +99,37 @@ def derive(
     if not inside.any():
         raise NoAnswerError("no closed form: Z is zero, or the fit ends on a bound")
 
-    typical = {name: float(x[inside][0]) for name, x in points.items()}
-    found = within(timeout, SymbolicModel.solve, symbolic, typical)
-    if not found or (form := found[0]) is None:
-        reason = "has no solution in radicals" if found else f"was not solved in {timeout:g} s"
-        raise _no_closed_form(symbolic, reason)
-    with np.errstate(all="ignore"):
-        plain, polished = (
-            np.abs(_run(text, points) / solved.z - 1)[inside] for text in form.modules
-        )
-    if not np.median(np.nan_to_num(plain, nan=1)) < 1e-6:
-        raise _no_closed_form(symbolic, "has no one root that the numeric solver confirms")
-    needs_polish = not plain.max() <= _TOLERANCE / 10
-    errors = polished if needs_polish else plain
-    if (errors > _TOLERANCE).any() or np.isnan(errors).all():
-        raise _no_closed_form(symbolic, "has a root that differs from the numeric solver's")
+    points, z = {name: x[inside] for name, x in points.items()}, solved.z[inside]
+    found = within(timeout, SymbolicModel.solve, symbolic, points, z)
+    if not found:
+        raise _no_closed_form(symbolic, f"was not solved in {timeout:g} s")
+    if (form := found[0]) is None:
+        raise _no_closed_form(symbolic, "is not the root of a cubic or of anything simpler")
+    # The module with Newton steps serves only where the plain one loses digits.
+    errors = {text: np.abs(_run(text, points) / z - 1).max() for text in form.modules}
+    python = next((text for text in errors if errors[text] <= _TOLERANCE / 10), form.modules[-1])
+    if not errors[python] <= _TOLERANCE or form.agreement < 0.5:
+        raise _no_closed_form(symbolic, "has no root that the numeric solver confirms everywhere")
 
     notices = []
     if not inside.all():
         message = "For some values the fit ends on a bound, where the closed form does not hold"
         notices.append(Notice("at_bound", f"{message} and the exported kernel gives NaN."))
-    if not (plain < 1e-6).all():
-        message = "For some values the printed form takes the wrong root or loses its digits."
-        notices.append(
-            Notice("unstable_form", f"{message} The exported kernel mends that, or gives NaN.")
+    if form.agreement < 1:
+        message = (
+            f"At {1 - form.agreement:.1%} of the points checked, the printed form takes the wrong "
+            "root or loses its digits. The exported kernel is right at all of them."
         )
+        notices.append(Notice("unstable_form", message))
     return Derivation(
         form.z.text,
         {name: value.text for name, value in form.profiled.items()},
         symbolic.symbols,
         [f"{name.text} = {value.text}" for name, value in form.steps],
         [f"{name.latex} = {value.latex}" for name, value in form.steps],
-        float(np.nanmax(errors)),
-        int(np.isfinite(errors).sum()),
-        form.modules[needs_polish],
+        float(errors[python]),
+        len(z),
+        python,
         tuple(notices),
     )
 

@@ -33,7 +33,10 @@ class Fit(NamedTuple):
     def checked(self) -> "Fit":
         if failed := np.count_nonzero(np.isnan(self.value)):
             some = f" at {failed} of {len(self.value)} points" if len(self.value) > 1 else ""
-            raise NoAnswerError(f"the likelihood fit did not converge{some}")
+            raise NoAnswerError(
+                f"the likelihood fit did not converge{some}. It may have no minimum: this happens "
+                "where a free factor can grow while a systematic takes the same sample to zero"
+            )
         return self
 
     def improve(self, rows: Index, other: "Fit") -> bool:

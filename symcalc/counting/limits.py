@@ -27,6 +27,12 @@ DEFAULT_TOYS = 10_000
 SIGMAS = np.array([-2.0, -1.0, 0.0, 1.0, 2.0, 0.0])
 OBSERVED = 5
 _SEARCH = 1e8  # limits are sought within this factor of the statistical error on mu
+_INTERVAL_SEARCH = 1e5
+_NO_LIMIT = (
+    "no signal strength is excluded.",
+    "no signal strength is excluded, or no toy without signal is as low as they are. Try more "
+    "toys, or --method exact.",
+)
 
 LogCLs = Callable[[Array, Index, Index], Array]  # of mu, the point and the column
 
@@ -105,12 +111,11 @@ class Fits:
         bounds = pose(self.likelihood, self.data)
         room = (np.append(bounds.lower[:, 0], bounds.upper[:, 0]) - x[:, 0]) * sides
         rows = rows[room[rows] > scale[rows] * 1e-4]
-        reach = scale[rows] * 1e-4, np.minimum(scale * _SEARCH, room)[rows]
+        reach = scale[rows] * 1e-4, np.minimum(scale * _INTERVAL_SEARCH, room)[rows]
         distance[rows] = positive_roots(lambda d, i: rise(d, rows[i]), scale[rows], *reach)
-        lower, upper = (x[:, 0] + sides * np.where(np.isnan(distance), room, distance)).reshape(
-            2, -1
-        )
-        return lower, upper
+        ends = x[:, 0] + sides * np.where(np.isnan(distance), room, distance)
+        ends[np.abs(ends) < 1e-12 * scale] = 0  # what the solver's rounding leaves of it
+        return ends[:count], ends[count:]
 
 
 def limit(case: Case, cl: float, mu: float, method: str, asimov: str, toys: Toys | None) -> Limit:
@@ -154,8 +159,12 @@ def limit(case: Case, cl: float, mu: float, method: str, asimov: str, toys: Toys
         notices += failed_toys(case, failed)
     if method == "asymptotic":
         notices += diagnostics.low_counts(case, diagnostics.LIMIT_REMEDY, observed=True)
-    interval = Interval(*fits.interval()) if case.has_data else None
-    notices += _bound_notices(case, fits, limits, interval)
+    try:
+        interval = Interval(*fits.interval()) if case.has_data else None
+    except NoAnswerError:
+        interval = Interval(*np.full((2, structure.points), np.nan))
+        notices.append(Notice("no_interval", "A fit for the 68% interval did not converge."))
+    notices += _bound_notices(case, fits, limits, interval, _NO_LIMIT[toys is not None])
     result = Limit(outcomes(cls), outcomes(limits), cl, mu, interval, case.sentence, method, asimov)
     curves = None if case.batched else partial(_as_outcomes, curve)
     return case.finished(replace(result, cls_at=curves, warnings=tuple(notices), **extra))  # type: ignore[no-any-return, arg-type]
@@ -196,13 +205,13 @@ def _log_cls_by_summing(
 
 
 def _bound_notices(
-    case: Case, fits: Fits, limits: Array, interval: Interval | None
+    case: Case, fits: Fits, limits: Array, interval: Interval | None, why: str
 ) -> list[Notice]:
     mu = fits.likelihood.structure.parameters[0]
     notices = case.flag(
         "no_limit",
         np.isnan(limits).any(axis=1),
-        lambda _: "For some outcomes no signal strength is excluded, so they have no limit.",
+        lambda _: f"Some outcomes have no limit: {why}",
     ) + case.flag(
         "beyond_bound",
         (limits > mu.upper).any(axis=1),
@@ -210,6 +219,8 @@ def _bound_notices(
     )
     if interval is not None:
         there = at_bound(pose(fits.likelihood, fits.data), fits.free)
-        there[:, 0] |= (interval.lower <= mu.lower) | (interval.upper >= mu.upper)
+        endless = np.isinf(interval.lower) | np.isinf(interval.upper)
+        there[:, 0] |= ((interval.lower <= mu.lower) | (interval.upper >= mu.upper)) & ~endless
+        notices += case.flag("no_interval", endless, lambda _: "The 68% interval is open.")
         notices += diagnostics.at_bounds(case, there)
     return notices

@@ -18,13 +18,16 @@ from symcalc.counting.structure import (
     unit_gaussian,
 )
 from symcalc.errors import unknown
+from symcalc.results import Notice
 from symcalc.schema import Node
 
 #: Gives the values, one a point, of a formula that stands in place of a number.
 Evaluator = Callable[[Node], Array]
 
 
-def read(root: Node, evaluate: Evaluator, free: Sequence[str] = ()) -> Structure:
+def read(
+    root: Node, evaluate: Evaluator, free: Sequence[str] = ()
+) -> tuple[Structure, tuple[Notice, ...]]:
     """The structure, whose yields the caller still has to ``check``."""
     top = root.document(
         "signal", "backgrounds", optional=("regions", "observed", "systematics", "correlations")
@@ -61,7 +64,7 @@ def read(root: Node, evaluate: Evaluator, free: Sequence[str] = ()) -> Structure
     observed = (
         top["observed"].numbers(len(everywhere), non_negative=True) if "observed" in top else None
     )
-    return Structure(
+    structure = Structure(
         tuple(reader.regions),
         tuple(tables),
         yields,
@@ -70,6 +73,7 @@ def read(root: Node, evaluate: Evaluator, free: Sequence[str] = ()) -> Structure
         None if observed is None else observed[None],
         _correlations(top["correlations"], list(systematics)) if "correlations" in top else {},
     )
+    return structure, tuple(reader.notices)
 
 
 def _regions(top: dict[str, Node], signal: Node) -> list[str]:
@@ -93,6 +97,7 @@ class _Reader:
     evaluate: Evaluator
     parameters: dict[str, Parameter] = field(default_factory=dict)
     modifiers: list[Modifier] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
     def add(self, parameter: Parameter, modifiers: list[Modifier], node: Node) -> None:
         if parameter.name in self.parameters:
@@ -103,6 +108,8 @@ class _Reader:
         self.modifiers += modifiers
 
     def number(self, node: Node) -> Array:
+        if isinstance(node.value, str) and node.value.rstrip().endswith("%"):
+            raise node.refuse("a number, such as 0.2 for 20%")
         values = self.evaluate(node) if isinstance(node.value, str) else np.array([node.number()])
         if not (np.abs(values) <= LARGEST).all():
             raise node.refuse(f"a finite number, at most {LARGEST:g}")
@@ -164,6 +171,12 @@ class _Reader:
         for region in np.flatnonzero(spread.any(axis=0)):
             name = f"staterror[{self.regions[region]}]"
             size = total[:, region]
+            if not size.all():
+                message = (
+                    f"{node.source}: in {self.regions[region]!r} the stat_errors are on a yield of "
+                    "zero, so they have no effect: they act as a factor."
+                )
+                self.notices.append(Notice("unused_error", message.removeprefix(": ")))
             width = np.divide(spread[:, region], size, out=np.zeros(len(size)), where=size > 0)
             factors = [Modifier(name, sample, np.array([region])) for sample in nodes]
             parameter = Parameter(name, constraint="gaussian", width=width, group="staterror")

@@ -46,19 +46,24 @@ def reach(case: Case, z: float, asimov: str) -> Reach:
     size = np.abs(structure.signal).sum(axis=1) * ones
     mu = needed(lambda model, x: model.with_signal_times(x), z / size, (most + 1e4 * events) / size)
     scale = max_z = None
+    endless = np.isinf(profile(source.with_signal_times(ones), "prefit").z)
+    mu[endless] = 0
     notices = [*case.notices, *diagnostics.degenerate(case)]
+    notices += case.flag("infinite", endless, lambda _: "With no background, any signal suffices.")
     notices += case.flag("unreachable", np.isnan(mu), lambda _: f"No signal reaches Z = {z:g}.")
     if case.has_signal:
         rungs, squares = _climb(source, np.maximum(most / events, 16))
-        highest = np.where(squares >= z**2, rungs, 0).max(axis=0)
-        scale = needed(lambda model, x: model.with_luminosity(x), ones, highest)
         max_z = _ceiling(squares)
+        highest = np.where(squares >= z**2, rungs, 0).max(axis=0)
+        highest[endless | (max_z <= z * (1 + 1e-9))] = 0  # a ceiling itself is never reached
+        scale = needed(lambda model, x: model.with_luminosity(x), ones, highest)
+        scale[endless] = 0
         notices += case.flag(
             "unreachable",
             np.isnan(scale),
             lambda i: (
                 f"No luminosity reaches Z = {z:g}: systematics stop it at {max_z[i]:.4g}."
-                if max_z[i] < z
+                if np.isfinite(max_z[i])
                 else f"Z = {z:g} is not reached with {most:g} events, where the search ends."
             ),
         )

@@ -32,6 +32,8 @@ class FromOptions:
 
     def case(self, changes: Mapping[str, "Axis"]) -> Case:
         options = self.options
+        if len({(stem, index or 0) for stem, index in map(split, changes)}) < len(changes):
+            raise InputError(f"vary: {' and '.join(changes)} are the same quantity")
         for name, axis in changes.items():
             if (stem := split(name)[0]) not in NAMES or stem == "n":
                 raise unknown("quantity", name, [*NAMES[:-2], "m", "luminosity"], "vary")
@@ -89,11 +91,13 @@ class FromModelFile:
                 )
             return np.atleast_1d(vectorised([formula], names)(*(values[x] for x in names))[0])
 
-        structure = model_file.read(self.root, evaluate, self.free).check(self.root.source)
+        structure, notices = model_file.read(self.root, evaluate, self.free)
         for name in self.values:
             if name not in used:
                 raise unknown("symbol", name, sorted(used), "set")
-        return FromStructure(structure).case({k: v for k, v in changes.items() if k not in used})
+        return FromStructure(structure.check(self.root.source), notices).case(
+            {k: v for k, v in changes.items() if k not in used}
+        )
 
 
 @dataclass(frozen=True)

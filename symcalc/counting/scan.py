@@ -41,6 +41,14 @@ def scan(
     if not case.has_signal:
         raise InputError("a scan needs a signal: give s, or vary it")
     asimov = made = case.asimov(asimov)
+    if isinstance(case.source, OneBin) and asimov == "prefit":
+        for name in changes:
+            if split(name)[0] == "m" and not np.allclose(
+                case.source.m, case.source.tau * case.source.b
+            ):
+                raise InputError(
+                    f"vary {name} has no effect on prefit data; leave out b, which is then m/tau"
+                )
     columns: dict[str, Array] = {}
     for name, grid in zip(axes, grids, strict=True):
         columns |= _columns(case, name, grid.ravel(), axes[name].percent)

@@ -1,6 +1,6 @@
 """Many counting experiments at once: the rows of a table, or the signals of a patch set."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -17,6 +17,13 @@ from symcalc.files.numerals import Numerals
 from symcalc.files.paths import PathLike
 from symcalc.results import LIBRARY_ONLY, Notice
 from symcalc.schema import Node
+
+_SETTINGS = {
+    "significance": ("method", "asimov", "toys"),
+    "limit": ("cl", "mu", "method", "asimov", "toys"),
+    "reach": ("z", "asimov"),
+    "scan": ("method", "asimov"),
+}
 
 
 @dataclass(frozen=True)
@@ -57,7 +64,10 @@ class Rows:
             else {"row": which}
         )
         rows = LazyRows(len(which), partial(at_point, label | columns))
-        whole = replace(scans[0], rows=rows, columns=columns, signal=None, warnings=self.warnings)
+        model = " ".join(dict.fromkeys(scan.model for scan in scans))
+        whole = replace(
+            scans[0], model=model, rows=rows, columns=columns, signal=None, warnings=self.warnings
+        )
         return {name: _taken(column, which) for name, column in inputs.items()}, whole
 
 
@@ -77,9 +87,10 @@ class CountingTable:
         _columns: Callable[[], dict[str, Any]],
         _signals: Sequence[str] = (),
         _notices: Sequence[Notice] = (),
+        _names: Sequence[str] = (),
     ) -> None:
         self._groups, self._columns = _groups, _columns
-        self._signals, self._notices = _signals, _notices
+        self._signals, self._notices, self._names = _signals, _notices, _names
 
     @classmethod
     def load(cls, path: PathLike, **options: Any) -> "CountingTable":
@@ -88,7 +99,7 @@ class CountingTable:
 
         table, recipes, notices = read(path, options)
         groups = [(rows, partial(CountingModel, recipe)) for rows, recipe in recipes]
-        return cls(groups, table.columns, (), notices)
+        return cls(groups, table.columns, (), notices, table.names)
 
     @classmethod
     def from_patch_set(
@@ -118,7 +129,7 @@ class CountingTable:
 
     def blind(self) -> "CountingTable":
         groups = [(rows, partial(_blind, make)) for rows, make in self._groups]
-        return CountingTable(groups, self._columns, self._signals, self._notices)
+        return CountingTable(groups, self._columns, self._signals, self._notices, self._names)
 
     def significance(self, **options: Any) -> Rows:
         return self._each("significance", options)
@@ -132,6 +143,12 @@ class CountingTable:
     def scan(self, vary: Any, **options: Any) -> Rows:
         """A scan for each row."""
         return self._each("scan", {"vary": vary, **options})
+
+    def _settings_in_columns(self, method: str) -> Iterator[Notice]:
+        for name in self._names:
+            if (option := name.strip().lower()) in _SETTINGS[method]:
+                message = f"The column {name!r} is not used: --{option} holds for all rows."
+                yield Notice("unused_column", message)
 
     def _each(self, method: str, options: dict[str, Any]) -> Rows:
         from symcalc.toys import Runner, choose_seed
@@ -163,7 +180,8 @@ class CountingTable:
             result = results[group_of[index]]
             return result if method == "scan" else at_point(result, point_of[index])
 
-        notices = [*self._notices, *(notice for result in results for notice in result.warnings)]
+        notices = [*self._notices, *self._settings_in_columns(method)]
+        notices += [*(notice for result in results for notice in result.warnings)]
         pairs = [(rows, result) for (rows, _), result in zip(groups, results, strict=True)]
         return Rows(LazyRows(count, row), pairs, tuple(dict.fromkeys(notices)))
 

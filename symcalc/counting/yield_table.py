@@ -17,31 +17,23 @@ from symcalc.counting.structure import (
     signal_strength,
     unit_gaussian,
 )
-from symcalc.counting.yield_totals import (
-    BACKGROUND,
-    Cell,
-    check_sum,
-    check_totals,
-    plain_words,
-    unnamed_total,
-)
-from symcalc.errors import InputError, listing, unknown
+from symcalc.counting.yield_names import columns_of, rows_of
+from symcalc.counting.yield_totals import Cell, check_columns, check_totals, unnamed_total
+from symcalc.errors import InputError, unknown
 from symcalc.files.paths import PathLike
 from symcalc.files.tables import Table, read_table
 from symcalc.results import Notice
 
-_ROLES = {
-    "derived": r".*\b(?:data|obs|observed|s|signal) ?/.*|.*\b(?:significance|purity|ratio)\b.*",
-    "total": rf"(?:.* )?totals?(?: .*)?|sum(?: .*)?|all(?: {BACKGROUND})?|tot(?: {BACKGROUND})?",
-    "data": r"(?:data|observed|obs|observation)(?: (?:data|events|yields?|counts?|observed))?",
-    "signal": r"(?:expected )?sig(?:\b.*|\d+)|.*\bsignal(?:\b.*|\d+)",
-}
 _PLUS_MINUS = re.compile(r"±|\+ ?/ ?[-−]|\+[-−]|\\pm")
+_ERROR_LABEL = re.compile(r"\([a-z.+ ]+\)", re.IGNORECASE)  # such as (stat.)
+_ASYMMETRIC = re.compile(r"\d[\s^{]*\+ ?[\d.,]+[\s}_{/]*[-−] ?\d")
+_NOTHING = Cell(0, 0, 0, 0)
+_WITHHELD = re.compile(r"[-–—?]*|blind(?:ed)?", re.IGNORECASE)
 
 
 def read(path: PathLike, free: Sequence[str]) -> tuple[Structure, tuple[Notice, ...]]:
     table = read_table(path, ("sample", "process"))
-    label, columns, notices = _columns(table)
+    label, columns, totals, notices = columns_of(table)
     if not 0 < len(columns) <= MAX_REGIONS or len(table) > MAX_SAMPLES:
         raise InputError(
             f"{table.source}: a yield table has a column of 1 to {MAX_SAMPLES} samples' names, and "
@@ -49,14 +41,18 @@ def read(path: PathLike, free: Sequence[str]) -> tuple[Structure, tuple[Notice, 
             f"got {len(table)} rows, {len(columns)} regions"
         )
     names = list(table.text(label))
-    _check_distinct(names, [table.place(row) for row in range(len(names))], "sample")
-    _check_distinct(columns, [table.source] * len(columns), "region")
-    rows = _rows_by_role(table, names)
-    cells = {name: [_cell(table, row, name) for row in range(len(table))] for name in columns}
-    regions = [name for name in columns if _role(name) != "total"]
-    for name in columns:
-        for row in range(len(names)) if name not in regions else ():
-            check_sum(cells[name][row], [[cells[r][row] for r in regions]], table.place(row, name))
+    rows, doubts = rows_of(table, names)
+    blind = [r for r in rows["data"] if any(_WITHHELD.fullmatch(table.text(x)[r]) for x in columns)]
+    for row in blind:
+        message = "a count is withheld, so no data are used. Write 0 where none was observed."
+        notices.append(Notice("blinded", f"{table.place(row)}: {message}"))
+        rows["data"] = []
+    cells = {
+        name: [_NOTHING if i in blind else _cell(table, i, name, errors) for i in range(len(table))]
+        for name, errors in columns.items()
+    }
+    notices += doubts + check_columns(table, cells, totals)
+    regions = [name for name in columns if name not in totals]
     cells = {name: cells[name] for name in regions}
     notices += unnamed_total(table, names, rows, cells)
     notices += check_totals(table, names, rows, cells)
@@ -91,81 +87,36 @@ def read(path: PathLike, free: Sequence[str]) -> tuple[Structure, tuple[Notice, 
     return structure.check(table.source), tuple(notices)
 
 
-def _columns(table: Table) -> tuple[str, list[str], list[Notice]]:
-    """The column of the samples' names, those of the regions, and warnings about the others."""
-    texts = {name: table.text(name) for name in table.names if any(table.text(name))}
-    with_signal = (name for name, cells in texts.items() if "signal" in map(_role, cells))
-    label, columns, notices = next(with_signal, table.names[0]), [], []
-    for name, cells in texts.items():
-        if name == label or _numbers_the_rows(name, cells):
-            continue
-        if any(re.match(r"[\W_]*\d", cell) for cell in cells):
-            columns.append(name)
-        else:
-            message = f"{table.source}: the column {name!r} holds no yields, and is not used."
-            notices.append(Notice("unused_column", message))
-    return label, columns, notices
-
-
-def _numbers_the_rows(name: str, cells: Sequence[str]) -> bool:
-    counting = any(list(cells) == [str(i + first) for i in range(len(cells))] for first in (0, 1))
-    return counting and plain_words(name) in ("", "#", "no", "nr", "id", "index", "unnamed 0")
-
-
-def _role(name: str) -> str:
-    roles = (role for role, pattern in _ROLES.items() if re.fullmatch(pattern, plain_words(name)))
-    return next(roles, "background")
-
-
-def _check_distinct(names: Sequence[str], places: Sequence[str], kind: str) -> None:
-    seen = set()
-    for name, place in zip(names, places, strict=True):
-        if not name:
-            raise InputError(f"{place}: a {kind} has no name")
-        if (key := " ".join(name.casefold().split())) in seen:
-            raise InputError(f"{place}: duplicate {kind} {name!r}")
-        seen.add(key)
-
-
-def _rows_by_role(table: Table, names: list[str]) -> dict[str, list[int]]:
-    rows: dict[str, list[int]] = {role: [] for role in (*_ROLES, "background")}
-    for row, name in enumerate(names):
-        rows[_role(name)].append(row)
-    for row in rows["derived"]:
-        raise InputError(f"{table.place(row)}: {names[row]!r} is not a yield; remove the row")
-    for role in ("signal", "background"):
-        if not rows[role]:
-            raise InputError(
-                f"{table.source} has no {role} row among {listing(names)}. A yield table has "
-                "samples in rows, one named signal; for one case a row, use --table"
-            )
-    for role in ("signal", "data"):
-        for row in rows[role][1:]:
-            raise InputError(f"{table.place(row)}: {names[row]!r} is a second {role} row; keep one")
-    return rows
-
-
-def _cell(table: Table, row: int, column: str) -> Cell:
-    text = table.text(column)[row].replace("$", "").strip()
+def _cell(table: Table, row: int, column: str, error_columns: list[str]) -> Cell:
+    text = _ERROR_LABEL.sub("", table.text(column)[row].replace("$", "")).strip()
     if text and not text.strip("-–—"):
-        return Cell(0, 0, 0, 0)
-
-    def read(part: str) -> tuple[float, float]:
-        value = table.number(part, row, column)
-        if abs(value) > LARGEST:
-            raise InputError(f"{table.place(row, column)} is too large: {part}")
-        # The last digit's unit, by the file's own conventions: what changing that digit changes.
-        digit = re.search(r"\d(?=[^\deEdD]*(?:[eEdD].*)?$)", part)
-        assert digit is not None
-        other = f"{part[: digit.start()]}{int(digit[0]) ^ 1}{part[digit.end() :]}"
-        return value, abs(table.number(other, row, column) - value) / 2
-
+        return _NOTHING
+    if _ASYMMETRIC.search(text):
+        raise InputError(
+            f"{table.place(row, column)}: {text!r} has asymmetric errors, which need a model file, "
+            "with an effect { up, down }"
+        )
     first, *others = (part.strip() for part in _PLUS_MINUS.split(text))
-    (value, rounding), errors = read(first), []
-    for part in others:
-        size, slack = read(part.removesuffix("%").strip())
+    (value, rounding), errors = _number(table, first, row, column), []
+    parts = [(part, column) for part in others]
+    for name in error_columns:
+        if (part := _PLUS_MINUS.sub("", table.text(name)[row]).strip()).strip("-–—"):
+            parts.append((part + "%" * ("%" in name and "%" not in part), name))
+    for part, name in parts:
+        size, slack = _number(table, part.removesuffix("%").strip(), row, name)
         if size < 0:
-            raise InputError(f"{table.place(row, column)}: an error cannot be negative, got {text}")
+            raise InputError(f"{table.place(row, name)}: an error cannot be negative, got {part}")
         errors.append(np.array([size, slack]) * (abs(value) / 100 if part.endswith("%") else 1))
     error = math.hypot(*(size for size, _ in errors))
     return Cell(value, error, rounding, sum(slack for _, slack in errors))
+
+
+def _number(table: Table, text: str, row: int, column: str) -> tuple[float, float]:
+    """A number, and half a unit of its last digit: half of what changing that digit changes."""
+    value = table.number(text, row, column)
+    if abs(value) > LARGEST:
+        raise InputError(f"{table.place(row, column)} is too large: {text}")
+    digit = re.search(r"\d(?=[^\deEdD]*(?:[eEdD].*)?$)", text)
+    assert digit is not None
+    other = f"{text[: digit.start()]}{int(digit[0]) ^ 1}{text[digit.end() :]}"
+    return value, abs(table.number(other, row, column) - value) / 2

@@ -4,11 +4,11 @@ import math
 import re
 from typing import NamedTuple
 
+from symcalc.counting.yield_names import BACKGROUND, plain_words
 from symcalc.errors import InputError
 from symcalc.files.tables import Table
 from symcalc.results import Notice
 
-BACKGROUND = r"(?:backgrounds?|bkgs?|bg|sm|mc|expected|exp|predicted|prediction|pred)"
 _FILLER = r"(?:fitted|fit|post|pre|events|yields?|estimate|standard model|expectation)"
 
 
@@ -18,10 +18,6 @@ class Cell(NamedTuple):
     #: Half a unit of the last printed digit of each.
     rounding: float
     error_rounding: float
-
-
-def plain_words(name: str) -> str:
-    return " ".join(re.sub(r"[_.:*]", " ", name).casefold().split())
 
 
 def _adds_up(total: Cell, parts: list[Cell]) -> bool:
@@ -49,7 +45,26 @@ def unnamed_total(
     return [Notice("looks_like_total", message)] if len(others) > 1 and len(cells) > 1 else []
 
 
-def check_sum(total: Cell, candidates: list[list[Cell]], place: str) -> list[Cell]:
+def check_columns(table: Table, cells: dict[str, list[Cell]], totals: list[str]) -> list[Notice]:
+    """Check the columns that are named as totals, and warn of another that looks like one."""
+    regions = [name for name in cells if name not in totals]
+    for name in totals:
+        for row, cell in enumerate(cells[name]):
+            _check_sum(cell, [[cells[r][row] for r in regions]], table.place(row, name))
+    largest = max(regions, key=lambda name: sum(cell.value for cell in cells[name]))
+    others = [cells[name] for name in regions if name != largest]
+    if len(others) < 2 or not all(
+        _adds_up(c, list(parts)) for c, *parts in zip(cells[largest], *others, strict=True)
+    ):
+        return []
+    message = (
+        f"{table.source}: the column {largest!r} equals the sum of the others. It is taken as one "
+        "more region; if it is their total, name it so."
+    )
+    return [Notice("looks_like_total", message)]
+
+
+def _check_sum(total: Cell, candidates: list[list[Cell]], place: str) -> list[Cell]:
     """The first set of cells that adds up to the total."""
     for parts in candidates:
         if _adds_up(total, parts):
@@ -71,7 +86,7 @@ def check_totals(
             parts = [column[i] for i in rows["background"]]
             candidates = [parts, [*parts, column[rows["signal"][0]]]][: 1 + bool(with_signal)]
             total, place = column[row], table.place(row, region)
-            parts = check_sum(total, candidates, place)
+            parts = _check_sum(total, candidates, place)
             low, high = (
                 math.hypot(*(max(0, cell.error + side * cell.error_rounding) for cell in parts))
                 for side in (-1, 1)

@@ -1,5 +1,6 @@
 """Excel workbooks, through openpyxl."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Collection, Iterator
@@ -109,4 +110,10 @@ def _text(cell: Any) -> str:
     shown = "".join((cell.number_format or "").replace("\\%", "").split('"')[::2])
     if "%" in shown:
         return Exact(f"{Decimal(repr(value)).scaleb(2):f}%")
-    return Exact(repr(value) + "%" * ("%" in (cell.number_format or "")))
+    text = repr(value)
+    if (fixed := re.fullmatch(r"[#,0]+\.(0+)", shown)) and "e" not in text:
+        # The zeros that are shown say how a total was rounded.
+        text = max(
+            text, f"{Decimal(text):.{len(fixed[1])}f}", key=lambda t: len(t.partition(".")[2])
+        )
+    return Exact(text + "%" * ("%" in (cell.number_format or "")))

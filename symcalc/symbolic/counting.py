@@ -1,14 +1,18 @@
 """A counting model file as a symbolic likelihood with no signal, on its Asimov data."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import NamedTuple
 
+import numpy as np
 import sympy as sp
 
+from symcalc.arrays import Array
 from symcalc.schema import Node
 from symcalc.symbolic import export
-from symcalc.symbolic.elimination import resolved
+from symcalc.symbolic.elimination import Root, resolved
+from symcalc.symbolic.evaluate import vectorised
 from symcalc.symbolic.parse import names_in, parse, symbol
 from symcalc.symbolic.printing import readable
 from symcalc.symbolic.profile import Likelihood
@@ -32,6 +36,8 @@ class ClosedForm(NamedTuple):
     steps: list[tuple[Printed, Printed]]
     #: The exported module, without and with Newton steps after the closed form.
     modules: list[str]
+    #: The share of the points at which the printed form agrees with the solver.
+    agreement: float
 
 
 @dataclass
@@ -90,10 +96,12 @@ class SymbolicModel:
         slopes = self.likelihood.equations(list(self.unknowns.values()))
         return [f"{readable(slope)} = 0" for slope in slopes]
 
-    def solve(self, point: Mapping[str, float]) -> Iterator[ClosedForm | None]:
-        """Yield the closed form, or None if there is none. It can take for ever."""
+    def solve(self, points: Mapping[str, Array], solved: Array) -> Iterator[ClosedForm | None]:
+        """Yield the closed form that gives the ``solved`` Z at most points, or None if there is
+        none. It can take for ever.
+        """
         likelihood, unknowns = self.likelihood, list(self.unknowns.values())
-        typical = {symbol(name): sp.Rational(value) for name, value in point.items()}
+        typical = {symbol(name): sp.Rational(x[0]) for name, x in points.items()}
         # To the elimination, a yield such as sqrt(b) is one more symbol.
         whole = sp.Tuple(*(x for pair in likelihood.counts for x in pair), likelihood.chi2)
         parts = [x for x in whole.atoms(sp.Function, sp.Pow) if not (x.is_Pow and x.exp.is_Integer)]
@@ -110,6 +118,11 @@ class SymbolicModel:
             n * sp.log(sp.factor(n / rate)) - sp.factor(n - rate) for n, rate in likelihood.counts
         )
         z = sp.sqrt(sp.Mul(2, sp.Add(*terms), evaluate=False) + likelihood.chi2, evaluate=False)
+        shares = {
+            variant: _agreement(z, variant, points, solved)
+            for variant in product(*map(_branches, chain))
+        }
+        chain = list(max(shares, key=shares.__getitem__))
         fitted = resolved(chain)
         steps = [(sp.Symbol("Z"), z), *((root.unknown, root.value) for root in chain)]
         positive = [
@@ -126,6 +139,7 @@ class SymbolicModel:
                 export.module(likelihood, chain, self.nominal, positive, symbols, polish=polish)
                 for polish in (False, True)
             ],
+            max(shares.values()),
         )
 
     def _number(self, node: Node) -> sp.Expr:
@@ -182,6 +196,20 @@ class SymbolicModel:
         self.nominal = {new[unknown]: value for unknown, value in self.nominal.items()}
         self.factors = [(name, region, f.xreplace(new)) for name, region, f in self.factors]
         self.chi2 = self.chi2.xreplace(new)
+
+
+def _branches(root: Root) -> list[Root]:
+    """One point does not tell a cubic's roots apart: there, two of them may not be real."""
+    return [root._replace(branch=i) for i in range(3)] if len(root.coefficients) == 4 else [root]
+
+
+def _agreement(
+    z: sp.Expr, chain: Sequence[Root], points: Mapping[str, Array], solved: Array
+) -> float:
+    values = dict(points)
+    for name, formula in [*((root.unknown.name, root.value) for root in chain), ("", z)]:
+        (values[name],) = vectorised([formula], list(values))(*values.values())
+    return float(np.mean(np.abs(values[""] - solved) < 1e-4 * (1 + solved)))
 
 
 def _table(node: Node) -> dict[str, Node]:

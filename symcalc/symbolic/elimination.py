@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-HIGHEST_DEGREE = 4  # beyond it there are no radicals
+HIGHEST_DEGREE = 3  # a quartic's radicals fill pages, and beyond it there are none
 
 
 class Root(NamedTuple):
@@ -23,21 +23,30 @@ class Root(NamedTuple):
 
     @property
     def value(self) -> sp.Expr:
-        if len(self.coefficients) == 2:
-            return sp.factor(-self.coefficients[1] / self.coefficients[0])
-        names, roots = radicals(len(self.coefficients) - 1)
-        return roots[self.branch].xreplace(dict(zip(names, self.coefficients, strict=True)))
+        return radicals(self.coefficients)[self.branch]
+
+
+def radicals(coefficients: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """The roots of a polynomial. Where a cubic has one real root, all three are that one."""
+    if len(coefficients) == 2:
+        return [sp.factor(-coefficients[1] / coefficients[0])]
+    if len(coefficients) == 3:
+        a, b, c = coefficients
+        return [(sign * sp.sqrt(b**2 - 4 * a * c) - b) / (2 * a) for sign in (1, -1)]
+    names, roots = _cubic()
+    return [root.xreplace(dict(zip(names, coefficients, strict=True))) for root in roots]
 
 
 @cache
-def radicals(degree: int) -> tuple[tuple[sp.Symbol, ...], list[sp.Expr]]:
-    """The coefficients of the general polynomial, and its roots."""
-    names, x = sp.symbols(f"c:{degree + 1}", cls=sp.Dummy), sp.Dummy()
-    if degree == 2:  # in this order the branch is the sign of the square root
-        a, b, c = names
-        return names, [(sign * sp.sqrt(b**2 - 4 * a * c) - b) / (2 * a) for sign in (1, -1)]
-    roots = sp.roots(sp.Poly(names, x), multiple=True)
-    return names, [r.replace(sp.Piecewise, lambda *cases: cases[-1][0]) for r in roots]
+def _cubic() -> tuple[tuple[sp.Symbol, ...], list[sp.Expr]]:
+    """Cardano's and Viète's forms, in real numbers. SymPy's own swap roots as coefficients move."""
+    a, b, c, d = names = sp.symbols("c:4", cls=sp.Dummy)
+    # With x = (t − b)/3a it is t³ − 3p·t − 2q.
+    p, q = b**2 - 3 * a * c, (9 * a * b * c - 2 * b**3 - 27 * a**2 * d) / 2
+    u = sp.sign(q) * sp.cbrt(sp.sqrt(q**2) + sp.sqrt(q**2 - p**3))
+    angle = sp.acos(q / p ** sp.Rational(3, 2))
+    three = (2 * sp.sqrt(p) * sp.cos((angle - 2 * sp.pi * k) / 3) for k in range(3))
+    return names, [(sp.Piecewise((u + p / u, q**2 > p**3), (t, True)) - b) / (3 * a) for t in three]
 
 
 def chains(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Iterator[list[Root]]:

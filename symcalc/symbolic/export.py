@@ -36,7 +36,9 @@ def z_asimov({keywords}):
 def _ufunc(arguments):
     arrays = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in [0, *arguments]))
     with np.errstate(all="ignore"):
-        return _z(*(x.ravel() for x in arrays)).reshape(arrays[0].shape)[()]
+        # Which root of a cubic is the best fit depends on the arguments, so each is tried.
+        z = [_z(list(i), *(x.ravel() for x in arrays)) for i in np.ndindex({cubics})]
+    return np.fmin.reduce(z).reshape(arrays[0].shape)[()]
 
 
 def _z({inner}):
@@ -114,10 +116,11 @@ def module(
         raise InputError(f"numpy has no {listing(foreign)}; give that yield a symbol of its own")
     return _MODULE.format(
         imports=", ".join(imports),
+        cubics=(3,) * sum(len(root.coefficients) == 4 for root in chain),
         series=primitives._SERIES_BELOW,
         keywords=", ".join(["*", *keywords]) if keywords else "",
         arguments=", ".join(keywords),
-        inner=", ".join(["zero", *inner]),
+        inner=", ".join(["_branches", "zero", *inner]),
         body="\n".join(f"    {line}" for line in lines),
         deviance=inspect.getsource(primitives.deviance),
     )
@@ -128,11 +131,8 @@ def _root(printer: Printer, move: sp.Symbol, values: list[sp.Expr], branch: int)
     if len(values) == 2:
         return [f"{move} = {printer.doprint(sp.factor(-values[1] / values[0]))} + zero"]
     names = [sp.Symbol(f"c{move.name[1:]}_{index}") for index in range(len(values))]
-    kind = "zero" if len(values) == 3 else "zero*1j"
-    lines = [
-        f"{c} = {printer.doprint(sp.factor(v))} + {kind}"
-        for c, v in zip(names, values, strict=True)
-    ]
+    pairs = zip(names, values, strict=True)
+    lines = [f"{c} = {printer.doprint(sp.factor(v))} + zero" for c, v in pairs]
     if len(values) == 3:
         (a, b, c), sign = names, "+-"[branch]
         return [
@@ -140,9 +140,8 @@ def _root(printer: Printer, move: sp.Symbol, values: list[sp.Expr], branch: int)
             f"{move} = {sign}sqrt({b}**2 - 4*{a}*{c})",
             f"{move} = np.where({b}*{move} > 0, -2*{c}/({b} + {move}), ({move} - {b})/(2*{a}))",
         ]
-    general, roots = radicals(len(values) - 1)
-    steps, (value,) = printer.body(roots[branch].xreplace(dict(zip(general, names, strict=True))))
-    return [*lines, *steps, f"{move} = ({value}).real"]
+    steps, roots = printer.body(sp.Tuple(*radicals(names)))
+    return [*lines, *steps, f"{move} = [{', '.join(roots)}][_branches.pop()]"]
 
 
 def _newton(

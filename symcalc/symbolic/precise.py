@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 from functools import cache, partial
+from itertools import count as count_up
 from typing import Any
 
 import mpmath as mp
@@ -124,22 +125,26 @@ def _log_normal_quantile(log_p: Any) -> Any:
     return z
 
 
-def _log_odds(p: Any, rest: Any) -> Any:
-    return mp.log(p) - mp.log(rest)
-
-
 def _poisson_log_odds(n: Any, mean: Any) -> Any:
     if n == 0:
         return mp.inf
-    return _log_odds(mp.gammainc(n, 0, mean), mp.gammainc(n, mean, mp.inf))
+    return mp.log(mp.gammainc(n, 0, mean)) - mp.log(mp.gammainc(n, mean, mp.inf))
 
 
 def _binomial_log_odds(n: Any, m: Any, tau: Any) -> Any:
     if n == 0 or tau == mp.inf:
         return mp.inf
-    return _log_odds(
-        mp.betainc(n, m + 1, 0, 1 / (1 + tau)), mp.betainc(m + 1, n, 0, tau / (1 + tau))
-    )
+    a, c, x, sign = n, m + 1, 1 / (1 + tau), 1
+    if x > (a + 1) / (a + c + 2):
+        a, c, x, sign = c, a, tau / (1 + tau), -1
+    # The smaller tail Iₓ(a, c) by its series of positive terms, which betainc does not use.
+    term = tail = x**a * (1 - x) ** c / (a * mp.beta(a, c))
+    for index in count_up():
+        term *= x * (a + c + index) / (a + 1 + index)
+        tail += term
+        if term < tail * mp.eps:
+            break
+    return sign * (mp.log(tail) - mp.log1p(-tail))
 
 
 # mpmath has no quantile, and the other definitions lose a far tail or fail at its end.

@@ -113,6 +113,12 @@ def test_planning_from_options_and_tables(zcalc, tmp_path):
     assert (len(rows), rows[0]["z_expected"]) == (4, approx(5))
 
 
+def test_a_wide_table_folds_no_number_and_marks_bounds(zcalc, models, tmp_path):
+    assert " 23650096 " in zcalc.text("limit", "--table", models.parent / "data" / "on_off.csv")
+    (table := tmp_path / "in.csv").write_text("n,b\n50,5\n")
+    assert ">2.7" in zcalc.text("significance", "--table", table, "--toys", 1000)
+
+
 def test_a_cut_on_files(zcalc, tmp_path):
     rng = np.random.default_rng(0)
     for name, low in (("s", 0.5), ("b", 0)):

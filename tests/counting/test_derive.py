@@ -64,9 +64,15 @@ def test_bassos_models(name, tmp_path):
 def test_a_cubic(tmp_path):
     """A control region with an uncertain transfer factor."""
     data = tables(["s", 0], {"x": {"effects": {"a": ["e", 0]}}}, free="a", a=["b", "tau*b"])
-    result, values = derive(data), {"b": 30.0, "tau": 4.0, "e": 0.15}
+    result = derive(data)
     kernel = exported(result, tmp_path)
-    for s in (3e-3, 10, 3e4):
+    for s, b, tau, e in [
+        (3e-3, 30, 4, 0.15),
+        (3e4, 30, 4, 0.15),
+        (30, 100, 10, 0.2),
+        (5, 2, 1, 0.02),
+    ]:
+        values = {"b": b, "tau": tau, "e": e}
         solved = CountingModel.from_dict(data, values=values | {"s": s}).expected()
         assert kernel(s=s, **values) == approx(solved.z, rel=1e-9)
         assert at(result.z, s=s, **values) == approx(solved.z, rel=1e-9)
@@ -100,7 +106,7 @@ def test_the_kernel_is_nan_where_the_closed_form_does_not_hold(tmp_path):
 
 def test_without_a_closed_form_the_equations_are_shown():
     data = tables(["s"], {"x": {"response": "lognormal", "effects": {"a": "e"}}}, a=["b"])
-    with pytest.raises(NoAnswerError, match=r"(?s)no solution in radicals.*theta_x.* = 0"):
+    with pytest.raises(NoAnswerError, match=r"(?s)not the root of a cubic.*theta_x.* = 0"):
         derive(data)
     with pytest.raises(NoAnswerError, match=r"(?s)not solved in 0.01 s.*mu_a.* = 0"):
         derive(CASES["z_asimov_two_controls"][0], timeout=0.01)

@@ -161,3 +161,21 @@ def test_a_cut_tells_neighbouring_floats_apart():
     x = np.random.default_rng(0).permutation([0.0, -0.0, 5e-324, *(1 - np.arange(997) * 2.0**-53)])
     found = best_cut({"x": x[x >= 1 - 19 * 2.0**-53]}, {"x": x}, "x")
     assert (found.threshold, found.s, found.b) == (1 - 19 * 2.0**-53, 20, 20)
+
+
+def test_reach_at_its_two_extremes():
+    assert model(s=20, b=100, sigma="10%").reach(2).scale is None
+    found = model(s=1, b=0).reach(5)
+    assert (found.s, found.scale, found.max_z) == (0, 0, None)
+
+
+def test_a_limit_stands_where_the_interval_is_open():
+    data = {
+        "observed": [1, 2],
+        "signal": {"yields": [1.177, 0.81]},
+        "backgrounds": {"b": {"yields": [0.433, 0.215], "free": True}},
+        "systematics": {"x": {"response": "lognormal", "effects": {"b": [0.11, -0.32]}}},
+    }
+    found = CountingModel.from_dict(data).limit()
+    assert found.upper_limit.observed > found.mu_interval.upper
+    assert "no_interval" in {notice.code for notice in found.warnings}

@@ -180,3 +180,64 @@ def test_any_table_is_read_or_refused(tmp_path_factory, names, data):
 def test_any_axis_is_read_or_refused(text):
     with suppress(InputError):
         assert len(axis("b", text).values) > 0
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(
+            YIELDS.replace("data", x)
+            for x in ("data_obs", "Data (139 fb-1)", "N_obs", r"\textbf{Data}")
+        ),
+        YIELDS.replace("Z+jets", "Data-driven fakes").replace(
+            "20 ± 1", "20 ± 0.6 (stat) ± 0.8 (syst.)"
+        ),
+        "Process,Yield,Stat,Syst [%]\ntop,20,0.6,4\nZ,10,1,\nsignal,10,,\ndata,41,,\n",
+        "Sample,200-300,Inclusive\nTotal background,30 ± 1.41421356237,30\nsignal,10,10\ndata,41,41\n",
+        "Sample,200-300\ntop,20 ± 1\nZ,10 ± 1\nsignal,10\ndata,41\n",
+        YIELDS.replace("SR", "Total"),
+    ],
+)
+def test_yield_tables_as_papers_print_them(tmp_path, text):
+    found = CountingModel.load(saved(tmp_path, text)).significance()
+    assert (found.expected.z, found.observed.excess) == approx((Z, 11))
+    assert not found.warnings
+
+
+@pytest.mark.parametrize(
+    ("row", "code"), [("data,–", "blinded"), ("Data in SR,0", "looks_like_data")]
+)
+def test_a_doubtful_data_row(tmp_path, row, code):
+    found = CountingModel.load(saved(tmp_path, YIELDS.replace("data,41", row))).significance()
+    assert (found.expected.z, found.observed) == (approx(Z), None)
+    assert [notice.code for notice in found.warnings] == [code]
+
+
+def test_a_workbooks_total_is_held_to_the_digits_that_it_shows(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Sample", "SR"], ["a", 15.04], ["b", 1], ["total", 16.4], ["signal", 3]):
+        book.active.append(row)
+        book.active.cell(book.active.max_row, 2).number_format = "0.00"
+    book.save(path := tmp_path / "yields.xlsx")
+    with pytest.raises(InputError, match=r"add up to 16\.04"):
+        CountingModel.load(path)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "z"),
+    [
+        *((x, 20, 3.2109582760458621) for x in ("sigma (%)", "Sigma [percent]", "σ%")),
+        ("sigma (rel.)", 0.2, 3.2109582760458621),
+        ("tau (CR/SR)", 8, 3.2991805284353057),
+        ("1/tau", 0.125, 3.2991805284353057),
+    ],
+)
+def test_a_header_with_a_remark(tmp_path, header, cell, z):
+    found = CountingTable.load(saved(tmp_path, f"s,b,{header}\n10,5,{cell}\n")).significance()
+    assert found.rows[0].expected.z == approx(z)
+
+
+@pytest.mark.parametrize("header", ["b_err", "syst", "cl"])
+def test_a_column_that_seems_to_be_used_is_noticed(tmp_path, header):
+    found = CountingTable.load(saved(tmp_path, f"s,b,{header}\n10,5,0.9\n")).limit()
+    assert [notice.code for notice in found.warnings] == ["unused_column"]

@@ -1,0 +1,79 @@
+"""The public API: names, signatures, options, and the fields that are the JSON's keys.
+
+A release keeps every line of api.txt. After adding to the API, run this file to list what is new.
+"""
+
+import dataclasses
+import inspect
+from importlib import import_module
+from pathlib import Path
+
+import typer
+
+import symcalc
+from symcalc import kernels
+from symcalc.cli.main import application
+
+LISTED = Path(__file__).with_name("api.txt")
+RESULTS = ("counting.results", "counting.plans", "weighted.results", "binned.results", "calculator")
+OTHER_RESULTS = ("counting.derive.Derivation", "counting.table.Rows", "results.Interval")
+
+
+def parameters(name, function):
+    yield name
+    for index, p in enumerate(inspect.signature(function).parameters.values()):
+        place = "keyword" if p.kind in (p.KEYWORD_ONLY, p.VAR_KEYWORD) else index
+        default = "" if p.default is p.empty else f"={p.default!r}"
+        if p.name != "self" and not p.name.startswith("_"):
+            yield f"{name}({place}: {p.name}{default})"
+
+
+def members(name, kind):
+    yield name
+    if dataclasses.is_dataclass(kind):
+        for field in dataclasses.fields(kind):
+            if not field.name.startswith("_"):
+                yield f"{name}.{field.name}" + " (not in JSON)" * (
+                    field.metadata.get("json") == "never"
+                )
+    for key, value in vars(kind).items():
+        if isinstance(value, property) and not key.startswith("_"):
+            yield f"{name}.{key}"
+        elif inspect.isroutine(value) and callable(getattr(kind, key)) and key[0] != "_":
+            yield from parameters(f"{name}.{key}", getattr(kind, key))
+
+
+def api():
+    for name in symcalc.__all__:
+        if inspect.isclass(value := getattr(symcalc, name)):
+            yield from members(name, value)
+        elif callable(value):
+            yield from parameters(name, value)
+    for name in kernels.__all__:
+        yield from parameters(f"kernels.{name}", getattr(kernels, name))
+    for home in RESULTS:
+        for name, kind in vars(module := import_module(f"symcalc.{home}")).items():
+            if dataclasses.is_dataclass(kind) and kind.__module__ == module.__name__:
+                yield from members(f"result {home.split('.')[0]}.{name}", kind)
+    for path in OTHER_RESULTS:
+        home, _, name = path.rpartition(".")
+        yield from members(f"result {name}", getattr(import_module(f"symcalc.{home}"), name))
+    for name, command in typer.main.get_command(application()).commands.items():
+        for p in command.params:
+            for flag in p.opts if p.param_type_name == "option" else [p.metavar]:
+                default = f" = {p.default}" if p.default not in (None, False) else ""
+                yield f"zcalc {name} {flag}{default}"
+
+
+def test_the_api_is_what_is_listed():
+    listed, offered = set(LISTED.read_text().splitlines()), set(api())
+    assert not listed - offered, "programs that use these would break"
+    assert not offered - listed, "add these to api.txt, or make them private"
+
+
+def test_the_compiled_kernels_have_the_same_names():
+    assert import_module("symcalc.kernels.fast").__all__ == kernels.__all__
+
+
+if __name__ == "__main__":
+    print(*sorted(set(api()) - set(LISTED.read_text().splitlines())), sep="\n")
