@@ -65,7 +65,7 @@ def command(
     from symcalc.binned.model import TemplateModel
     from symcalc.files.paths import check_target
     from symcalc.files.write import write_table
-    from symcalc.plots.template import draw
+    from symcalc.plots.template import plot_template
 
     values = {n: number(f"--set {n}", text) for n, text in assignments("--set", settings).items()}
     loaded = TemplateModel.load(model, set=values)
@@ -77,7 +77,7 @@ def command(
     if output is not None:
         write_table(output, result.prediction.columns())
     if plot is not None:
-        draw(result, plot)
+        plot_template(result, plot)
     show(result, _render, as_json=json)
 
 

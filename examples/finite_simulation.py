@@ -99,7 +99,9 @@ def fits(options):
                 f"{events:9,}  {name:10}{omega.value:10.3f} ± {omega.error:.3f}"
                 f"{phi.value:8.0f} ± {phi.error:3.0f}{drawn.mean:12.0f} ± {drawn.std:3.0f}"
             )
-        template.draw(results[events]["effective"], options.output / f"peak_fit_{events}.png")
+        template.plot_template(
+            results[events]["effective"], options.output / f"peak_fit_{events}.png"
+        )
     draw_posteriors(results, options.output / "peak_posteriors.png")
 
 

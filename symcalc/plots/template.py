@@ -16,7 +16,7 @@ _MOST_PANELS = 3
 _MOST_POINTS = 500  # more bins than this are drawn in groups
 
 
-def draw(result: "TemplateFit", path: PathLike) -> None:
+def plot_template(result: "TemplateFit", path: PathLike) -> None:
     """With several variables, the fit is projected on each."""
     variables = list(result.prediction.edges)
     marginals = len(result.posterior.samples) if result.posterior else 0

@@ -11,6 +11,7 @@ import sympy
 from sympy import Expr, S
 
 from symcalc.symbolic.parse import symbol
+from symcalc.symbolic.printing import readable
 from symcalc.symbolic.shapes import UnitArea
 from symcalc.symbolic.special import in_plain_sympy
 
@@ -144,7 +145,7 @@ class _Model:
     def found(self, key: tuple[str, ...], value: Expr) -> Found:
         number = complex(value.subs(self.truth).evalf(30))
         real = number.real if abs(number.imag) <= 1e-20 * abs(number.real) else float("nan")
-        return Found(key, sympy.sstr(value, full_prec=False), sympy.latex(value), real)
+        return Found(key, readable(value), sympy.latex(value), real)
 
 
 def _tidy(value: Expr) -> Expr:

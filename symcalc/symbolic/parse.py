@@ -23,6 +23,7 @@ from symcalc.symbolic.conditions import AtMost, Equal, Floor, Less, Where, absol
 MAX_LENGTH = 10_000  # characters
 MAX_DEPTH = 40  # operations inside one another, with definitions written out
 MAX_SIZE = 20_000  # operations and operands, with definitions written out
+_MAX_EXPANDED = 16
 _MAX_BITS = 4096  # of an exact fraction; a longer one is rounded to a double
 # What SymPy raises on the likes of sin(1/0) and acos(sin(1e300)).
 _SYMPY_FAILURES = (ArithmeticError, AttributeError, RecursionError, TypeError, ValueError)
@@ -145,9 +146,22 @@ def _unary(function: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
     return lambda x: function(x)
 
 
+def _hyperbolic(name: str) -> Callable[[Expr], Expr]:
+    """SymPy multiplies out their argument, if it may be complex, to learn if they are real."""
+
+    def function(x: Expr) -> Expr:
+        powers = [p.exp for p in x.atoms(sympy.Pow) if p.base.is_Add and not p.base.is_real]
+        if math.prod(abs(power) for power in powers if power.is_Integer) > _MAX_EXPANDED:
+            raise InputError(f"inside {name}, a sum of roots or logarithms has too high a power")
+        return getattr(sympy, name)(x)
+
+    return function
+
+
 _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {
-    **{n: _unary(getattr(sympy, n)) for n in ("sqrt", "erf", "erfc", *_TRIGONOMETRIC)},
+    **{n: _unary(getattr(sympy, n)) for n in ("sqrt", "erf", "erfc", "sin", "cos", "tan")},
+    **{n: _hyperbolic(n) for n in ("sinh", "cosh", "tanh")},
     **{a + n: _unary(getattr(sympy, "a" + n)) for n in _TRIGONOMETRIC for a in ("a", "arc")},
     **dict.fromkeys(("atan2", "arctan2"), lambda y, x: sympy.atan2(y, x)),
     **dict.fromkeys(("abs", "fabs"), absolute),

@@ -69,4 +69,4 @@ class _Readable(StrPrinter):  # type: ignore[misc]
 
 def readable(expression: sp.Basic) -> str:
     """Text for ``sympify``, in which a user's N or gamma stays a symbol."""
-    return str(_Readable().doprint(expression))
+    return str(_Readable({"full_prec": False}).doprint(expression))

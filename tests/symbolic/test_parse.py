@@ -133,3 +133,9 @@ TEMPLATES = [
 )
 def test_any_formula(text):
     reads_or_refuses(text)
+
+
+def test_what_sympy_would_multiply_out_for_minutes_is_refused():
+    assert parse("log(cosh((x + 1)^50))", "f").is_real
+    with pytest.raises(InputError, match="too high a power"):
+        parse("log(cosh((sqrt(x) + 1)^50))", "f")
