@@ -193,7 +193,7 @@ def test_any_axis_is_read_or_refused(text):
             "20 ± 1", "20 ± 0.6 (stat) ± 0.8 (syst.)"
         ),
         "Process,Yield,Stat,Syst [%]\ntop,20,0.6,4\nZ,10,1,\nsignal,10,,\ndata,41,,\n",
-        "Sample,200-300,Inclusive\nTotal background,30 ± 1.41421356237,30\nsignal,10,10\ndata,41,41\n",
+        "Sample,200-300,Inclusive\nTotal bkg,30 ± 1.41421356237,30\nsignal,10,10\ndata,41,41\n",
         "Sample,200-300\ntop,20 ± 1\nZ,10 ± 1\nsignal,10\ndata,41\n",
         YIELDS.replace("SR", "Total"),
     ],
