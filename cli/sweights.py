@@ -46,7 +46,7 @@ def command(
     ] = False,
     slices: Annotated[
         list[str] | None,
-        Option(metavar="VAR=EDGES", help="Cut and count in slices, such as m=5337,5420,5567."),
+        Option(metavar="VAR=EDGES", help="Cut and count in slices, such as m=5337,5390,5440,5567."),
     ] = None,
     plot: Plot = None,
     json: Json = False,
@@ -98,7 +98,7 @@ def _render(result: "SWeights", written: str) -> Iterator[RenderableType]:
         yield answer("\n".join(f"{n} = {measured(m.value, m.error)}" for n, m in yields.items()))
     yield from value_table({n: own for n, own in measurements(result).items() if n not in yields})
     rules = result.sum_rules
-    why = " (some yield is not free)" if rules.unity > 1e-6 else ""
+    why = " (they need every yield free, at a clear maximum)" if rules.unity > 1e-6 else ""
     yield facts(
         [
             ("Model", f"{result.model}; weights of Pivk and Le Diberder"),

@@ -143,7 +143,7 @@ def _compare(
     with np.errstate(over="ignore"):
         *logs, chi2, _ = (float(values.sum()) for values in by_bin.values())
         totals = k.sum(), sumw.sum(), sumw2.sum()
-    events = float(effective_count(*totals[1:]))
+    events = float(effective_count(np.asarray(totals[1]), np.asarray(totals[2])))
     return Comparison(
         LogLikelihoods(logs[0], logs[1], logs[2], logs[3], convolution),
         chi2,

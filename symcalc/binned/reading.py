@@ -1,7 +1,7 @@
 """The template model file, checked once and turned into bins, parameters and sources."""
 
-import math
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from symcalc.errors import InputError, MissingPackageError, unknown
 from symcalc.files.events import Events, column_names, read_events
 from symcalc.files.headers import find
 from symcalc.files.histograms import StoredHistogram, is_histogram, read_histogram
+from symcalc.parameters import read_parameter
 from symcalc.schema import Node, argument
 from symcalc.symbolic.weights import Formula, Weight, constant
 
@@ -76,16 +77,12 @@ def _parameters(
 ) -> tuple[dict[str, float], Parameters]:
     values, free = {}, {}
     for name, node in nodes.items():
-        keys = ("min", "max", "error", "fixed")
-        fields = node.fields("value", optional=keys) if node.is_table else {"value": node}
-        value = values[name] = chosen.get(name, fields["value"].number())
-        lower = fields["min"].number(infinite=True) if "min" in fields else -math.inf
-        upper = fields["max"].number(infinite=True) if "max" in fields else math.inf
-        if not lower <= value <= upper:
-            raise node.error(f"must lie between min {lower:g} and max {upper:g}, got {value:g}")
-        width = fields["error"].positive() if "error" in fields else math.inf
-        if not ("fixed" in fields and fields["fixed"].flag()) and lower < upper:
-            free[name] = (value, lower, upper, width)
+        own = read_parameter(node)
+        value = values[name] = chosen.get(name, own.value)
+        if not own.low <= value <= own.high:
+            raise argument(name, value).refuse(f"within its limits, {own.low:g} to {own.high:g}")
+        if not own.fixed:
+            free[name] = (value, own.low, own.high, own.error)
     return values, Parameters(tuple(free), *np.reshape(list(free.values()), (-1, 4)).T)
 
 
@@ -197,8 +194,13 @@ class _Reader:
         for name in weight.columns:
             if find(present, [name], node.place) is None:
                 raise unknown("name", name, [*self.free, *self.formulas, *present], place.place)
-        for name in set(weight.parameters).intersection(present):
-            raise place.error(f"uses {name!r}, which is both a parameter and a column; rename one")
+        written = re.findall(r"\w+", place.value) if isinstance(place.value, str) else []
+        held = [x for x in written if x in self.formulas and self.formulas[x].is_number]
+        for name in {*weight.parameters, *(held if place is not node else ())}.intersection(
+            present
+        ):
+            kind = "constant" if name in held else "parameter"
+            raise place.error(f"uses {name!r}, which is both a {kind} and a column; rename one")
         where = fields["where"].text() if "where" in fields else None
         with _blaming(node):
             columns = read_events(events, needed, where=where)

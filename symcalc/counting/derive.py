@@ -157,7 +157,8 @@ def _run(module: str, points: Mapping[str, Array]) -> Array:
     namespace: dict[str, Any] = {}
     exec(module, namespace)  # printed by SymPy; no text of the user's is in it but identifiers
     keywords = identifiers(list(points), ["_ufunc"])
-    return np.atleast_1d(namespace["z_asimov"](**dict(zip(keywords, points.values(), strict=True))))
+    z = namespace["z_asimov"](**dict(zip(keywords, points.values(), strict=True)))
+    return np.array(z, dtype=np.float64, ndmin=1)
 
 
 def _no_closed_form(model: SymbolicModel, reason: str) -> NoAnswerError:

@@ -95,7 +95,7 @@ def _climb(source: Source, highest: Array) -> tuple[Array, Array]:
         likelihood = source.with_luminosity(rung).structure.likelihood
         data = likelihood.expected(truth(likelihood, "prefit", 1.0), np.arange(len(rung)))
         problem = pose(likelihood, data, 0.0)
-        search = data.counts.sum(axis=1).min() < _SEARCH_EVENTS
+        search = bool(data.counts.sum(axis=1).min() < _SEARCH_EVENTS)
         found = best(problem) if found is None else fit(problem, found.x, search=search)
         square[:] = 2 * np.maximum(found.value, 0)
         if np.isnan(square).all():

@@ -10,7 +10,7 @@ import numpy as np
 
 from symcalc.arrays import Array
 
-_SERIES_BELOW = 0.035**2  # of v²: here the series and the logarithm both keep 14 digits
+_SERIES_BELOW = 0.06**2  # of v²: here the series and the logarithm both keep 14 digits
 _SPLITTER = 2.0**27 + 1
 
 STIRLING_FROM = 10
@@ -23,7 +23,8 @@ TRIGAMMA_SERIES = tuple(c * n for c, n in zip(DIGAMMA_SERIES, range(14, 0, -2), 
 def deviance(n: Array, rate: Array | float, excess: Array) -> Array:
     """rate − n + n·ln(n/rate), given excess = n − rate without cancellation."""
     direct = excess / rate
-    np.log1p(direct, out=direct)
+    direct += 1
+    np.log(direct, out=direct)  # log1p is several times slower without AVX-512
     direct *= n
     direct -= excess
 
@@ -31,8 +32,8 @@ def deviance(n: Array, rate: Array | float, excess: Array) -> Array:
     v = n + rate
     np.divide(excess, v, out=v)
     square = v * v
-    series = square * (2 / 9)
-    for coefficient in (2 / 7, 2 / 5, 2 / 3):
+    series = square * (2 / 11)
+    for coefficient in (2 / 9, 2 / 7, 2 / 5, 2 / 3):
         series += coefficient
         series *= square
     series *= n

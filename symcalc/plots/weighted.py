@@ -104,11 +104,11 @@ def plot_pulls(forecasts: Mapping[str, "Forecast"], path: PathLike) -> None:
             for colour, (method, own) in zip(COLOURS, methods.items(), strict=False):
                 label = f"{method}: {own.pull_width:.2f}, {own.coverage:.0%}"
                 if own.toys is not None:
-                    label += f" (toys {own.toys.pull_width:.2f})"
+                    label += f"\ntoys {own.toys.pull_width:.2f}"
                 height = np.exp(-((x / own.pull_width) ** 2) / 2) / own.pull_width
                 style = {"color": "black", "lw": 1} if method == "full" else {"color": colour}
                 dashes = _DASHES.get(method, ())
                 axes.plot(x, height / math.sqrt(2 * math.pi), label=label, dashes=dashes, **style)
-            axes.set(xlim=(-reach, reach), ylim=(0, 0.62 / min(widths)), ylabel="Density")
+            axes.set(xlim=(-reach, reach), ylim=(0, 0.7 / min(widths)), ylabel="Density")
             axes.set_xlabel(literal(f"Pull of {name}"))
             axes.legend(title="pull width, coverage", ncols=2, loc="upper center", fontsize="small")

@@ -7,6 +7,7 @@ import numpy as np
 
 from symcalc.arrays import Array
 from symcalc.errors import InputError, NoAnswerError
+from symcalc.parameters import Parameter
 from symcalc.results import Notice
 from symcalc.symbolic.derivatives import Jet
 from symcalc.weighted.density import Density, Values
@@ -14,7 +15,6 @@ from symcalc.weighted.efficiency import Bins
 from symcalc.weighted.mixture import Mixture, Objective, Sample
 from symcalc.weighted.quadrature import Points, Quadrature, blocks, size_of, take
 from symcalc.weighted.results import ChiSquare
-from symcalc.weighted.setup import Parameter
 from symcalc.weighted.solving import Problem, Solution
 from symcalc.weighted.terms import Terms
 
@@ -113,6 +113,11 @@ class HistogramFit:
         if not (total := float(self.sums.sum())) > 0:
             raise NoAnswerError(f"the binned fit has no answer: the weights add up to {total:.6g}")
         start = {**start, **{name: total for name in self.held if not parameters[name].fixed}}
+        content, gradient, _ = self._expected(start)
+        for name, slope in zip(names, gradient, strict=True):
+            moves = np.abs(slope).sum() * max(abs(start[name]), 1) > 1e-10 * content.sum()
+            if not (moves or name in self.mixture.yields or parameters[name].precision):
+                raise InputError(f"bins: no bin's content changes with {name}; choose other bins")
         found = Problem(self._objective, names, parameters, "the binned fit").solve(
             start, self.held
         )

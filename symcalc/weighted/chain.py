@@ -8,6 +8,7 @@ import numpy as np
 
 from symcalc.arrays import Mask
 from symcalc.errors import InputError, NoAnswerError
+from symcalc.parameters import Parameter
 from symcalc.weighted.acceptance import Accepted
 from symcalc.weighted.binning import HistogramFit, LinearScores, Sliced
 from symcalc.weighted.density import Density, Values
@@ -16,7 +17,7 @@ from symcalc.weighted.equations import ControlSums, Scores, Stack, control_sums
 from symcalc.weighted.mixture import Component, Mixture, Sample, added
 from symcalc.weighted.quadrature import Points, blocks, located, size_of, take
 from symcalc.weighted.results import ChiSquare
-from symcalc.weighted.setup import Parameter, Setup, yield_of
+from symcalc.weighted.setup import Setup, yield_of
 from symcalc.weighted.solving import Solution, maximise
 from symcalc.weighted.unfolding import Unfolding, WeightTerms
 
@@ -53,6 +54,12 @@ def discriminate(
         shapes if slices is None else {name: Sliced(s, slices) for name, s in shapes.items()}
     )
     mixture = Mixture(parts)
+    own = (setup.parameters[name] for name in mixture.names)
+    if slices and slices.count < (unknown := sum(not (p.fixed or p.precision) for p in own)):
+        raise InputError(
+            f"slices: {slices.count} counts cannot determine {unknown} parameters; "
+            "give more edges, or fix the shapes' parameters"
+        )
     solution = maximise(
         mixture, sample, setup.parameters, start, "the discriminating fit", near=near
     )

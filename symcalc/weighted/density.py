@@ -177,7 +177,7 @@ class Density:
         own = [factor for factor in self.shape.factors if name in factor.variables]
         if not own:
             return Density(self.formula**0, {name: self.ranges[name]}, (), self.place)
-        ranges = {variable: self.ranges[variable] for variable in own[0].variables}
+        ranges = {variable: self.ranges[variable] for variable in (name, *own[0].variables)}
         return Density(own[0].formula, ranges, (), self.place)
 
     def check(self, values: Values, *, derivatives: bool = True) -> None:
@@ -228,10 +228,11 @@ class Density:
             if rough or (name in self.shape.switching and self._kinks_with(name, density)):
                 message = (
                     f"{self.place} has a kink or an end that moves with {name}, and no second "
-                    "derivative there; errors are approximate, sumw2 most of all"
+                    "derivative there; errors are approximate, sumw2 most of all, and the "
+                    "likelihood can have several maxima"
                 )
                 found.append(Notice("not_smooth", message))
-        return found + inaccuracy(density.error, f"the area of {self.place}")
+        return found + inaccuracy(density.error, f"{self.place} has an area that")
 
 
 def inaccuracy(error: float, what: str) -> list[Notice]:

@@ -9,10 +9,10 @@ from symcalc.arrays import Array, Index
 from symcalc.results import Notice
 from symcalc.weighted.density import Density, Normalised, Values
 from symcalc.weighted.efficiency import Perfect
-from symcalc.weighted.mixture import Sample
+from symcalc.weighted.mixture import Local, Mixture, Sample
 from symcalc.weighted.projections import contents, histogram
-from symcalc.weighted.quadrature import Points, Quadrature
-from symcalc.weighted.setup import Setup
+from symcalc.weighted.quadrature import Points, Quadrature, located
+from symcalc.weighted.setup import Setup, yield_of
 from symcalc.weighted.unfolding import Unfolding
 
 _MOST_EVENTS = 200_000  # that are looked at
@@ -27,6 +27,7 @@ def _sigmas(chi2: float, dof: int) -> float:
 
 def misfit(shapes: Mapping[str, Density], values: Values, sample: Sample) -> Iterator[Notice]:
     """Whether the shapes fail to describe the events, as they do at a false maximum."""
+    yield from _negative_yields(shapes, values)
     count, part = _MISFIT_BINS, sample.thinned(_MOST_EVENTS)
     scale, largest = len(part) / len(sample), np.abs(part.weights).max()
     for variable, ends in next(iter(shapes.values())).ranges.items():
@@ -43,6 +44,27 @@ def misfit(shapes: Mapping[str, Density], values: Values, sample: Sample) -> Ite
             )
 
 
+def _negative_yields(shapes: Mapping[str, Density], values: Values) -> Iterator[Notice]:
+    """A small negative yield is a fluctuation. One that cancels the other species is not."""
+    yields = {name: values[yield_of(name)] for name in shapes}
+    if yields[name := min(yields, key=yields.__getitem__)] >= 0:
+        return
+    ranges, shares = shapes[name].ranges, np.random.default_rng(0).beta(0.5, 0.5, (5, 4000))
+    points = {x: a + (b - a) * u for (x, (a, b)), u in zip(ranges.items(), shares, strict=False)}
+    total = Mixture(shapes).at(values)(points).total
+    start = f"the yield of {name} is {yields[name]:.4g}"
+    if (total < 0).any():
+        yield Notice(
+            "negative_density",
+            f"{start}, which makes the total density negative at "
+            f"{located(points, int((total < 0).argmax()))}; the yields and their errors are then "
+            "wrong. Give that yield min = 0, or leave the species out",
+        )
+    elif -yields[name] > sum(yields.values()):
+        message = f"{start}, more than all events together: the species can hardly be told apart"
+        yield Notice("cancelling_yields", f"{message}. Fix some of their shapes' parameters")
+
+
 def _quantile_bins(values: Array, count: int) -> Index:
     edges = np.quantile(values[:: 1 + len(values) // 20_000], np.arange(1, count) / count)
     return np.searchsorted(np.unique(edges), values)
@@ -54,19 +76,54 @@ def dependence(setup: Setup, unfolding: Unfolding, sample: Sample) -> Iterator[N
     If it does not, the share of events in each control bin is linear in the species' purities.
     """
     part = sample.thinned(_MOST_EVENTS)
-    purities = unfolding.combined(np.diag(unfolding.yields), part.points)
+    local = unfolding.local(part.points)
+    purities = unfolding.yields[:, None] * local.shares
     rows = int(np.clip(len(part) // 400, len(purities) + 1, 8 + 2 * len(purities)))
     for control in (name for name in setup.control if name in part.points):
         columns = _quantile_bins(part.points[control], _CONTROL_BINS)
         for variable in setup.discriminating:
             slices = _quantile_bins(part.points[variable], rows)
             chi2, dof = _contingency(slices, columns, part.weights, purities)
-            if dof > 0 and (sigmas := _sigmas(chi2, dof)) > _DEPENDENT:
+            trend = _trend(unfolding, local, part, columns, slices)
+            if (sigmas := max(trend, _sigmas(chi2, dof) if dof > 0 else 0)) > _DEPENDENT:
                 yield Notice(
                     "correlated_variables",
                     f"{control} depends on {variable} within a species ({sigmas:.1f}σ), or the "
                     f"shapes in {variable} are wrong; either way the sPlot of {control} is biased",
                 )
+
+
+def _trend(unfolding: Unfolding, local: Local, part: Sample, y: Index, x: Index) -> float:
+    """In standard deviations, the strongest slope of y in x within a species.
+
+    A steady drift is the usual way in which sPlot fails, and a χ² over many cells hides it. The
+    variance takes in that the purities come from a fit.
+    """
+    w, shares, count = part.weights, local.shares, len(local.shares)
+    if len(part) < 100 * count:
+        return 0.0
+    purities = unfolding.yields[:, None] * shares
+    both = np.vstack([purities, purities * (x - x.mean())])
+    weighted = both * w
+    normal, moments = weighted @ both.T, weighted @ y
+    if not np.isfinite(normal).all():
+        return 0.0
+    means = np.linalg.pinv(normal[:count, :count]) @ moments[:count]
+    residuals = y - means @ purities
+    slopes = local.share_slopes(means * unfolding.yields)
+    slopes[:count] += means[:, None] * shares
+    drift = weighted @ slopes.T
+    fitted = unfolding.solution.covariance * (w @ w / w.sum())
+    noise = (weighted * residuals**2) @ weighted.T + drift @ fitted @ drift.T
+    # Score tests of each slope, with the species' means profiled.
+    profiled = np.hstack(
+        [-normal[count:, :count] @ np.linalg.pinv(normal[:count, :count]), np.eye(count)]
+    )
+    variances = (profiled @ noise @ profiled.T).diagonal()
+    scores = np.abs(weighted[count:] @ residuals)
+    return float(
+        np.where(variances > 1e-9 * noise.diagonal()[count:], scores / np.sqrt(variances), 0).max()
+    )
 
 
 def _contingency(

@@ -51,8 +51,8 @@ def control_sums(
         return spread @ rows.T if rows.shape[1] > 1 else np.outer(spread.sum(axis=1), rows)
 
     return ControlSums(
-        weights.sum(),
-        squares.sum(),
+        np.asarray(weights.sum()),
+        np.asarray(squares.sum()),
         scores @ weights,
         (scores * squares) @ scores.T,
         local.curvature(squares),

@@ -12,6 +12,7 @@ import numpy as np
 
 from symcalc.arrays import Array
 from symcalc.errors import InputError, NoAnswerError
+from symcalc.parameters import Parameter
 from symcalc.weighted.acceptance import Accepted
 from symcalc.weighted.chain import Weighing, control_parameters, control_shapes, known_species
 from symcalc.weighted.conventional import FullModel
@@ -22,7 +23,7 @@ from symcalc.weighted.mixture import Local, Mixture, Sample, added
 from symcalc.weighted.quadrature import Cuts, Points, Quadrature, Ranges, blocks, take
 from symcalc.weighted.results import Purity
 from symcalc.weighted.sampling import Generator
-from symcalc.weighted.setup import Parameter, Setup, yield_of
+from symcalc.weighted.setup import Setup, yield_of
 from symcalc.weighted.solving import Solution
 from symcalc.weighted.unfolding import Unfolding, UnfoldingSums, WeightTerms
 

@@ -93,7 +93,8 @@ def fit(
         if not (bins and name in _NOT_FOR_CHI2)
     }
     notices = [*selection.warnings, *found.solution.warnings]
-    notices += negative_variances(errors, found.solution.names)
+    earlier = found.unfolding.solution.names if found.unfolding else []
+    notices += negative_variances(errors, found.solution.names, earlier)
     notices += [notice for shape in shapes for notice in shape.notices(found.values)]
     notices += _event_notices(setup, sample, found, method)
     seed = failed = None
@@ -102,7 +103,6 @@ def fit(
         more, failed = bootstraps(method, setup, sample, found, count, seed, runner)
         errors |= more
         notices += failures(failed, count, "bootstraps")
-    earlier = found.unfolding.solution.names if found.unfolding else []
     result = summarise(
         setup, selection, found.values, earlier, found.solution.names, stack.full(), errors
     )
@@ -172,10 +172,13 @@ def corrected_yields(
     return found
 
 
-def negative_variances(errors: Mapping[str, Array], names: Sequence[str]) -> Iterator[Notice]:
+def negative_variances(
+    errors: Mapping[str, Array], names: Sequence[str], ignored: Sequence[str]
+) -> Iterator[Notice]:
     for method, own in errors.items():
         for name in np.array(names)[np.isnan(own)]:
-            yield Notice("negative_variance", f"{method} gives {name} a negative variance")
+            if name not in ignored:
+                yield Notice("negative_variance", f"{method} gives {name} a negative variance")
 
 
 def _event_notices(

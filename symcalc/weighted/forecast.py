@@ -43,16 +43,20 @@ def coverage(
     conventional = conventional_errors(setup)
     if setup.discriminating and not isinstance(setup.efficiency, Perfect):
         conventional.pop(yield_of(species), None)  # It counts accepted events.
+    # The sWeights of a species of fixed yield add up to that yield, with no error.
+    held = [
+        n for n in fit.names if setup.parameters[n].fixed and isinstance(setup.efficiency, Perfect)
+    ]
     forecasts = {
         name: _forecast(
             fit.values[name], {m: e[i] for m, e in errors.items()}, conventional.get(name)
         )
         for i, name in enumerate(fit.names)
-        if fit.free[i]
+        if fit.free[i] and name not in held
     }
     notices = [notice for shape in shapes for notice in shape.notices(setup.values)]
     notices += inaccuracy(expected.error, "the expectation")
-    notices += [*negative_variances(errors, fit.names), *_near_limits(setup, forecasts)]
+    notices += [*negative_variances(errors, fit.names, held), *_near_limits(setup, forecasts)]
     failed = None
     if toys is not None:
         forecasts, failed = _with_toys(setup, species, forecasts, list(errors), *toys)

@@ -9,6 +9,7 @@ import numpy as np
 
 from symcalc.arrays import Array
 from symcalc.errors import InputError, listing, unknown
+from symcalc.parameters import Parameter, read_parameter
 from symcalc.schema import Node
 from symcalc.symbolic.derivatives import Formula, compiled
 from symcalc.symbolic.evaluate import vectorised
@@ -17,7 +18,7 @@ from symcalc.symbolic.shapes import STAND_INS, UnitArea, named_shapes
 from symcalc.weighted.density import Density
 from symcalc.weighted.efficiency import Binned, Bins, Efficiency, Fitted, Perfect
 from symcalc.weighted.quadrature import MAX_VARIABLES, Ranges
-from symcalc.weighted.setup import Kind, Parameter, Setup, Species, yield_of
+from symcalc.weighted.setup import Kind, Setup, Species, yield_of
 
 DEFAULT_YIELD = 10_000.0
 MAX_SPECIES = 20
@@ -41,7 +42,7 @@ def read_setup(document: Node) -> Setup:
         raise document.error("needs a [control] or [discriminating] variable, with its range")
     _check_distinct(sections, variables)
 
-    parameters = {name: _parameter(node) for name, node in sections["parameters"].items()}
+    parameters = {name: read_parameter(node) for name, node in sections["parameters"].items()}
     for name, node in (sections["constants"] | sections["efficiency"]).items():
         parameters[name] = Parameter(node.number(), fixed=True)
     if sum(not parameter.fixed for parameter in parameters.values()) > MAX_FREE:
@@ -111,24 +112,6 @@ def _check_distinct(sections: Mapping[str, Mapping[str, Node]], variables: Range
             homes[name] = section
 
 
-def _parameter(node: Node) -> Parameter:
-    if not node.is_table:
-        return Parameter(node.number())
-    keys = node.fields("value", optional=("min", "max", "error", "fixed"))
-    parameter = Parameter(
-        keys["value"].number(),
-        keys["min"].number(infinite=True) if "min" in keys else -math.inf,
-        keys["max"].number(infinite=True) if "max" in keys else math.inf,
-        keys["error"].positive() if "error" in keys else math.inf,
-        keys["fixed"].flag() if "fixed" in keys else False,
-    )
-    if not parameter.low <= parameter.value <= parameter.high:
-        raise keys["value"].refuse(f"within its limits, {parameter.low:g} to {parameter.high:g}")
-    if parameter.error < 1 / LARGEST:
-        raise keys["error"].refuse(f"at least {1 / LARGEST:g}")
-    return replace(parameter, fixed=True) if parameter.low == parameter.high else parameter
-
-
 class _Formulas:
     """Reads the model's formulas, with its definitions written out."""
 
@@ -183,7 +166,7 @@ def _species(
     node: Node, formulas: _Formulas, ranges: Mapping[Kind, Ranges]
 ) -> tuple[Species, Parameter]:
     keys = node.fields(optional=("yield", "fixed", "control_known", *_KINDS))
-    size = _parameter(keys["yield"]) if "yield" in keys else Parameter(DEFAULT_YIELD)
+    size = read_parameter(keys["yield"]) if "yield" in keys else Parameter(DEFAULT_YIELD)
     if not 0 <= size.value < LARGEST:
         raise keys["yield"].refuse(f"from 0 to {LARGEST:g}")
     if "fixed" in keys and keys["fixed"].flag():

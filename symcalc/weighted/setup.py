@@ -1,6 +1,5 @@
 """What a weighted model file says, checked and ready to compute with."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
@@ -8,6 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from symcalc.errors import InputError, unknown
+from symcalc.parameters import Parameter
 from symcalc.schema import argument
 from symcalc.symbolic.derivatives import Formula
 from symcalc.weighted.density import Density
@@ -20,22 +20,6 @@ Kind: TypeAlias = Literal["discriminating", "control"]
 def yield_of(species: str) -> str:
     """The name under which a species' yield stands among the parameters."""
     return f"the yield of {species}"
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """``value`` is the truth, a fit's start, and the centre of a constraint of width ``error``."""
-
-    value: float
-    low: float = -math.inf
-    high: float = math.inf
-    error: float = math.inf
-    fixed: bool = False
-
-    @property
-    def precision(self) -> float:
-        """What the constraint adds to the Hessian."""
-        return 0.0 if self.fixed else 1 / self.error / self.error
 
 
 @dataclass(frozen=True)

@@ -4,23 +4,25 @@ import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from symcalc.arrays import Array, Mask
 from symcalc.errors import InputError, NoAnswerError, listing
 from symcalc.newton import minimize_one
+from symcalc.parameters import Parameter
 from symcalc.results import Notice
 from symcalc.weighted.density import Normalised, UndefinedError, Values
 from symcalc.weighted.matrices import inverse
 from symcalc.weighted.mixture import Mixture, Objective, Sample
 from symcalc.weighted.quadrature import located
-from symcalc.weighted.setup import Parameter
 
 _TOLERANCE = 1e-7  # of the squared distance to the minimum, in errors, before a last step
 _STALLED = 1e-2  # the same, where kinks in the likelihood stop Newton's method short
 _PATIENCE = 150  # evaluations from one start
 _RESTARTS = 12
+_SHIFTS = np.outer([0.003, 0.01, 0.02, 0.035, 0.05, 0.08], [-1, 1]).ravel().tolist()
 _PILOT = 40_000  # events that find the start for a sample of several times as many
 
 
@@ -125,7 +127,8 @@ class Problem:
         try:
             step = inverse(hessian, self.names, free) @ gradient
         except NoAnswerError as error:
-            raise NoAnswerError(f"{failed}: {error}; try other starting values") from None
+            advice = "try other starting values, or fix one if only their ratios matter"
+            raise NoAnswerError(f"{failed}: {error}; {advice}") from None
         # On a plateau the gain of a step vanishes, but its length does not.
         running = (np.abs(step) > 1e-2 * np.abs(best)) & (np.abs(best) > 1e3 * np.abs(first))
         running &= first != 0
@@ -224,7 +227,23 @@ def _search(problem: Problem, mixture: Mixture, sample: Sample, start: Values) -
                 break
     if not found:
         raise faults[0]
-    return _unmirrored(problem, best, start)
+    return _past_ends(problem, mixture, _unmirrored(problem, best, start))
+
+
+def _past_ends(problem: Problem, mixture: Mixture, found: Solution) -> Solution:
+    """An end that moves, as that of ARGUS, makes a maximum at each event: try along its way."""
+    for component in mixture.components.values():
+        if not isinstance(density := component.at(found.values), Normalised):
+            continue
+        span = min(high - low for low, high in density.function.ranges.values())
+        for name in compress(component.parameters, density.area.rough):
+            own, origin = problem.parameters[name], found.values
+            for share in _SHIFTS:
+                if own.low < (value := origin[name] + share * span) < own.high:
+                    with suppress(InputError, NoAnswerError):
+                        other = problem.solve({**origin, name: value})
+                        found = min(found, other, key=lambda solution: solution.minimum)
+    return found
 
 
 def _positive(found: Solution, mixture: Mixture) -> bool:

@@ -140,7 +140,7 @@ def sweights(setup: Setup, selection: Selection, slices: Bins | None) -> SWeight
     notices += [notice for shape in shapes.values() for notice in shape.notices(first.values)]
     if slices is None:
         notices += misfit(shapes, first.values, sample)
-    notices += dependence(setup, unfolding, sample)
+        notices += dependence(setup, unfolding, sample)
     if unfolding.known.any():
         message = "with control_known, a histogram of these weights still lacks a term (Eq. 43)"
         notices.append(Notice("known_control", message))

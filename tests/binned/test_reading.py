@@ -50,7 +50,7 @@ def changed(models, key, value):
         ("sources.signal", {"events": {"w": [1]}, "weight": "mu"}, "unknown column 'score'"),
         ("sources.signal", {"events": EVENTS | {"mu": [1] * 4}, "weight": "mu"}, "both a param"),
         ("sources", {}, "must have 1 to 100 entries"),
-        ("parameters.k", {"value": -1, "min": 0}, "must lie between min 0"),
+        ("parameters.k", {"value": -1, "min": 0}, "within its limits, 0 to inf"),
         ("parameters", {f"p{i}": 1 for i in range(101)}, "may have 100 entries"),
         ("constants.mu", 1, "constants.mu has the same name as parameters.mu"),
         ("definitions", {"a": "b", "b": "a"}, "depends on a definition of itself"),
@@ -156,3 +156,10 @@ def test_any_model_gives_a_result_or_a_clear_error(models, key, value, likelihoo
     except (InputError, NoAnswerError):
         return
     assert json.loads(json.dumps(to_dict(fit), allow_nan=False))["log_likelihood"] is not None
+
+
+def test_a_constant_does_not_hide_a_column():
+    source = {"events": {"x": [0.5, 0.6], "w": [2.0, 3.0]}, "weight": "mu*w"}
+    tables = {"observed": [4], "bins": {"x": [0, 1]}, "parameters": {"mu": 1}}
+    with pytest.raises(InputError, match="both a constant and a column"):
+        TemplateModel.from_dict(tables | {"constants": {"w": 1}, "sources": {"s": source}})
