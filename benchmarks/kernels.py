@@ -50,6 +50,15 @@ def figures() -> Iterator[Figure]:
     yield Figure(f"{what}: gammapy / numpy kernel", gammapy / ours, versus(ours, gammapy))
     yield Figure(f"{what}: gammapy / fast", gammapy / compiled, versus(compiled, gammapy))
 
+    # The kernel takes a logarithm only where s is over about an eighth of a region's background.
+    tau = 1 / np.sqrt(s)
+    plain, ours = best(*(lambda f=f: f(s, s, tau) for f in calls[:2]), repeats=25)
+    yield Figure(
+        "The same at its worst, s = b and tau ≤ 1: numpy kernel / typed",
+        ours / plain,
+        versus(ours, plain),
+    )
+
     large, extra = points(10**7), 0.0
     for kernel in calls[1:]:
         tracemalloc.start()

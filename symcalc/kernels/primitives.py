@@ -22,34 +22,37 @@ TRIGAMMA_SERIES = tuple(c * n for c, n in zip(DIGAMMA_SERIES, range(14, 0, -2), 
 
 def deviance(n: Array, rate: Array | float, excess: Array) -> Array:
     """rate − n + n·ln(n/rate), given excess = n − rate without cancellation."""
-    direct = excess / rate
-    direct += 1
-    np.log(direct, out=direct)  # log1p is several times slower without AVX-512
-    direct *= n
-    direct -= excess
-
     # Loader's form: excess·v + 2n·(v³/3 + v⁵/5 + …), with v = excess/(n + rate).
     v = n + rate
     np.divide(excess, v, out=v)
     square = v * v
-    series = square * (2 / 11)
+    result = square * (2 / 11)
     for coefficient in (2 / 9, 2 / 7, 2 / 5, 2 / 3):
-        series += coefficient
-        series *= square
-    series *= n
-    series += excess
-    series *= v
-    # Selecting by arithmetic is faster than `where`, whose branches cannot be predicted.
-    direct -= series
-    direct *= square > _SERIES_BELOW
-    direct += series
-    if np.isfinite(direct.sum()):
-        return direct
-    direct = np.where(n == 0, rate, direct)
-    if np.isfinite(direct.sum()):
-        return direct
-    # A rate of zero, or a count or a rate so near it that their ratio is lost.
-    return np.where(np.isfinite(direct), direct, n * (np.log(n) - np.log(rate)) - excess)
+        result += coefficient
+        result *= square
+    result *= n
+    result += excess
+    result *= v
+    # The logarithm costs more than all that, so it is taken only where the series does not hold.
+    far = (~(square <= _SERIES_BELOW)).ravel().nonzero()[0]
+    if not far.size:
+        return result
+    n, rate, excess = (
+        (x if np.shape(x) == v.shape else np.full(v.shape, x)).take(far, mode="clip")
+        for x in (n, np.asarray(rate), excess)
+    )
+    direct = excess / rate
+    direct += 1  # log1p is several times slower, and gains nothing this far from 0
+    np.log(direct, out=direct)
+    direct *= n
+    direct -= excess
+    if not np.isfinite(direct.sum()):
+        # A count or a rate of zero, or one so near it that their ratio is lost.
+        lost = np.where(n == 0, rate, n * (np.log(n) - np.log(rate)) - excess)
+        direct = np.where(np.isfinite(direct), direct, lost)
+    flat = result.ravel()
+    flat[far] = direct
+    return flat.reshape(v.shape)
 
 
 def positive_root(p: Array, q: Array) -> Array:
