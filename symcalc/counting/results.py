@@ -99,6 +99,9 @@ class LazyRows(Sequence[Any]):
     def __init__(self, count: int, make: Callable[[int], Any]) -> None:
         self._rows, self._make = range(count), make
 
+    def __repr__(self) -> str:
+        return f"<{len(self):,} rows>"
+
     def __len__(self) -> int:
         return len(self._rows)
 
