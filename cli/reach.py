@@ -43,13 +43,16 @@ def _render(result: "Reach") -> Iterator[RenderableType]:
         signal += f", {figures(result.mu)} times the signal given"
     rows = [(f"Signal for Z = {result.z:g}", answer(signal))]
     more = []
-    if result.scale is not None or result.max_z is not None:
+    if result.mu is not None or result.max_z is not None:
         scale = (
             "none suffices"
             if result.scale is None
             else f"{figures(result.scale)} times the present"
         )
-        ceiling = "unbounded" if result.max_z is None else figures(result.max_z)
+        unknown = any(notice.code == "unknown_ceiling" for notice in result.warnings)
+        ceiling = (
+            "unknown" if unknown else "unbounded" if result.max_z is None else figures(result.max_z)
+        )
         rows += [("Or luminosity", answer(scale)), ("Ceiling on Z", answer(ceiling))]
         more = [("Luminosity", "Scales every region; relative uncertainties stay fixed.")]
     yield facts(rows)

@@ -16,6 +16,7 @@ from symcalc.counting.rates import Expansion, pick
 from symcalc.errors import NoAnswerError
 from symcalc.newton import minimize, minimize_convex
 
+BOUND_GAP = 1e-11  # relative; a parameter this near a bound is on it
 _TOLERANCE = 1e-10
 _ROUNDING = 1e-30  # of the Newton decrement, for each event
 _BATCH = 200_000  # numbers in the largest array of one batch, so that it stays in the cache
@@ -34,8 +35,8 @@ class Fit(NamedTuple):
         if failed := np.count_nonzero(np.isnan(self.value)):
             some = f" at {failed} of {len(self.value)} points" if len(self.value) > 1 else ""
             raise NoAnswerError(
-                f"the likelihood fit did not converge{some}. It may have no minimum: this happens "
-                "where a free factor can grow while a systematic takes the same sample to zero"
+                f"the likelihood fit did not converge{some}. It may have no minimum, as where "
+                "a free factor can grow while a systematic takes the same sample to zero"
             )
         return self
 
@@ -111,6 +112,8 @@ def _in_batches(work: Callable[[Problem, Array], Fit], problem: Problem, start: 
 
 def _fit_batch(problem: Problem, start: Array, *, search: bool) -> Fit:
     found = _solve(problem, start)
+    if (failed := np.isnan(found.value).nonzero()[0]).size:
+        found.x[failed], found.value[failed] = _pinned(problem.take(failed), found.x[failed])
     if (failed := np.isnan(found.value).nonzero()[0]).size:
         found.x[failed], found.value[failed] = _rescue(problem.take(failed), start[failed])
     if search and problem.likelihood.rates.has_kinks:
@@ -222,6 +225,28 @@ def _can_be_negative(problem: Problem) -> bool:
         or problem.lower[:, factors].min(initial=0) < 0
         or problem.lower[:, likelihood.layout.shared :].min(initial=0) < 0
     )
+
+
+def _pinned(problem: Problem, x: Array) -> Fit:
+    """Finish fits in which a linear response crawls to zero, while a free factor makes up for it.
+
+    The lowest value is then a limit. Holding the response just above zero comes within that much.
+    """
+    lower, upper, found = (
+        problem.lower.copy(),
+        problem.upper.copy(),
+        Fit(x, np.full(len(x), np.nan)),
+    )
+    constrained = pick(problem.likelihood.weights, problem.data.points) > 0
+    for bound in (problem.lower, problem.upper):
+        near = constrained & (np.abs(x / bound - 1) < 0.01) & (problem.lower < problem.upper)
+        lower[near] = upper[near] = bound[near] * (1 - BOUND_GAP / 2)
+    if (rows := np.flatnonzero((lower != problem.lower).any(axis=1))).size:
+        reached = problem.likelihood.objective(problem.data)(x[rows], rows)[0]
+        held = _solve(problem._replace(lower=lower, upper=upper).take(rows), x[rows])
+        good = held.value <= reached + 1e-9 * (1 + reached)
+        found.x[rows[good]], found.value[rows[good]] = held.x[good], held.value[good]
+    return found
 
 
 def _rescue(problem: Problem, start: Array) -> Fit:

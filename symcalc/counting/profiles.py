@@ -3,7 +3,7 @@
 import numpy as np
 
 from symcalc.arrays import Array, Index, Mask
-from symcalc.counting.fitting import Fit, Problem, fit, pose, thorough
+from symcalc.counting.fitting import BOUND_GAP, Fit, Problem, fit, pose, thorough
 from symcalc.counting.likelihood import Likelihood, Terms, poisson, spread
 from symcalc.counting.rates import Expansion, pick
 from symcalc.counting.results import Profile
@@ -70,9 +70,8 @@ def _profile(problem: Problem, null: Fit, z: Array) -> Profile:
 
 
 def at_bound(problem: Problem, found: Fit) -> Mask:
-    there = ((found.x <= problem.lower) | (found.x >= problem.upper)) & (
-        problem.lower < problem.upper
-    )
+    gap = np.minimum(found.x - problem.lower, problem.upper - found.x)
+    there = (gap <= BOUND_GAP * np.abs(found.x)) & (problem.lower < problem.upper)
     return there[:, problem.likelihood.layout.places]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from symcalc.arrays import Array, Index
+from symcalc.arrays import Array, Index, Mask
 from symcalc.counting import diagnostics
 from symcalc.counting.case import Case, Source
 from symcalc.counting.fitting import fit, pose
@@ -13,7 +13,7 @@ from symcalc.counting.plans import Reach
 from symcalc.counting.profiles import best, truth
 from symcalc.counting.roots import positive_roots
 from symcalc.counting.significance import profile
-from symcalc.errors import InputError, NoAnswerError
+from symcalc.errors import InputError
 
 # The most events at which a fit is well conditioned, and the same for a closed form.
 _SOLVER_EVENTS, _KERNEL_EVENTS = 1e10, 1e30
@@ -53,7 +53,9 @@ def reach(case: Case, z: float, asimov: str) -> Reach:
     notices += case.flag("unreachable", np.isnan(mu), lambda _: f"No signal reaches Z = {z:g}.")
     if case.has_signal:
         rungs, squares = _climb(source, np.maximum(most / events, 16))
-        max_z = _ceiling(squares)
+        max_z, unknown = _ceiling(squares)
+        message = "The fit fails at high luminosity, so whether Z has a ceiling is not known."
+        notices += case.flag("unknown_ceiling", unknown, lambda _: message)
         highest = np.where(squares >= z**2, rungs, 0).max(axis=0)
         highest[endless | (max_z <= z * (1 + 1e-9))] = 0  # a ceiling itself is never reached
         scale = needed(lambda model, x: model.with_luminosity(x), ones, highest)
@@ -64,7 +66,7 @@ def reach(case: Case, z: float, asimov: str) -> Reach:
             lambda i: (
                 f"No luminosity reaches Z = {z:g}: systematics stop it at {max_z[i]:.4g}."
                 if np.isfinite(max_z[i])
-                else f"Z = {z:g} is not reached with {most:g} events, where the search ends."
+                else f"Z = {z:g} is not reached at the highest luminosity that could be fitted."
             ),
         )
     notices += diagnostics.low_counts(case, diagnostics.SIGNIFICANCE_REMEDY, observed=False)
@@ -103,17 +105,18 @@ def _climb(source: Source, highest: Array) -> tuple[Array, Array]:
     return rungs, squares
 
 
-def _ceiling(squares: Array) -> Array:
-    """Z at infinite luminosity L, or NaN if it has no bound.
+def _ceiling(squares: Array) -> tuple[Array, Mask]:
+    """Z at infinite luminosity L, or NaN if it has no bound; and where the fits cannot tell.
 
     A bounded Z² nears its limit as 1/L, so each fourfold step gains a quarter of the one before.
     """
-    reached = np.isnan(squares).cumsum(axis=0) == 0
-    if (reached.sum(axis=0) < max(3, len(squares) - _RUNGS_TO_SPARE)).any():
-        raise NoAnswerError("the likelihood fit did not converge at high luminosity")
-    last = reached.sum(axis=0) - np.array([[3], [2], [1]])
+    reached = (np.isnan(squares).cumsum(axis=0) == 0).sum(axis=0)
+    unknown = reached < max(3, len(squares) - _RUNGS_TO_SPARE)
+    last = np.maximum(reached - np.array([[3], [2], [1]]), 0)
     low, middle, high = np.take_along_axis(squares, last, axis=0)
     with np.errstate(invalid="ignore"):
         gain = high - middle
         bounded = (gain <= 1e-9 * high + 1e-12) | (gain < (middle - low) / 2)
-        return np.where(bounded, np.sqrt(np.maximum(high + gain / 3, 0)), np.nan)
+        return np.where(
+            bounded & ~unknown, np.sqrt(np.maximum(high + gain / 3, 0)), np.nan
+        ), unknown

@@ -179,3 +179,15 @@ def test_a_limit_stands_where_the_interval_is_open():
     found = CountingModel.from_dict(data).limit()
     assert found.upper_limit.observed > found.mu_interval.upper
     assert "no_interval" in {notice.code for notice in found.warnings}
+
+
+def test_reach_where_a_response_goes_to_zero_under_a_free_factor():
+    """θ stops at 2, so that beyond it Z grows without bound."""
+    data = {
+        "signal": {"yields": [5, 0]},
+        "backgrounds": {"a": {"yields": [20, 0]}, "b": {"yields": [0, 30], "free": True}},
+        "systematics": {"x": {"effects": {"a": 0.05, "b": -0.5}}},
+    }
+    found = CountingModel.from_dict(data).reach(8)
+    assert float(reference.z_asimov(3 * found.scale, 22 * found.scale)) ** 2 + 4 == approx(64)
+    assert found.max_z is None

@@ -125,6 +125,13 @@ def test_a_linear_response_stops_at_zero():
     assert "at_bound" in codes(seen)
 
 
+def test_a_response_that_goes_to_zero_under_a_free_factor():
+    effects = {"x": {"effects": {"a": 0.2, "b": -0.5}}}
+    found = model([60, 0], None, effects, free="b", a=[20, 0], b=[0, 30]).expected()
+    assert found.z**2 == approx(float(reference.z_asimov(52, 28)) ** 2 + 4, rel=1e-10)
+    assert "at_bound" in codes(found)
+
+
 def test_a_degenerate_model_is_answered_and_named():
     found = model([10, 0], free="ab", a=[3, 24], b=[2, 16]).expected()
     assert found.z == approx(3.2991805284353057, rel=1e-9)
