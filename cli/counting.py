@@ -12,7 +12,7 @@ from typer import Argument, Option
 from symcalc.errors import InputError
 from symcalc.files.paths import check_target
 
-from .options import assignments, number
+from .options import named_numbers
 from .output import facts, figures, show, table
 
 if TYPE_CHECKING:
@@ -117,16 +117,16 @@ class Model:
             if any(node.is_table for node in patch) and not self._given("signal", "free", "values"):
                 return CountingTable.from_patch_set(path, patch, measurement=self.measurement)
         reading = Reading(
-            self.free or (), symbols(self.values), patch, self.signal, self.measurement
+            self.free or (),
+            named_numbers("--set", self.values),
+            patch,
+            self.signal,
+            self.measurement,
         )
         return CountingModel(from_path(path, reading))
 
 
 _OPTIONS = ("s", "b", "tau", "alpha", "sigma", "n", "m", "constraint")
-
-
-def symbols(texts: list[str] | None) -> dict[str, float]:
-    return {k: number(f"--set {k}", v) for k, v in assignments("--set", texts).items()}
 
 
 def one_model(model: object, plot: Path | None) -> None:

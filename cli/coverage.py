@@ -13,7 +13,7 @@ from typer import Argument, Option
 
 from symcalc.errors import InputError
 
-from .options import Json, Output, Plot, Running, assignments, number
+from .options import Json, Output, Plot, Running, assignments, named_numbers
 from .output import answer, facts, figures, show, table
 from .weighted import METHODS, PAPER, Set, Species, changed, load, with_model_help
 
@@ -63,11 +63,10 @@ class Inline:
             if text.count(":") != 1:
                 raise InputError(f"--range takes NAME=LOW:HIGH, got '{name}={text}'")
             control[name] = text.split(":")
-        values = assignments("--parameter", self.parameters)
         species = {"control": self.pdf} | ({} if self.size is None else {"yield": self.size})
         tables = {
             "control": control,
-            "parameters": {n: number(f"--parameter {n}", text) for n, text in values.items()},
+            "parameters": named_numbers("--parameter", self.parameters),
             "species": {"signal": species},
         }
         efficiency = {} if self.efficiency is None else {"efficiency": self.efficiency}

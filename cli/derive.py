@@ -9,8 +9,8 @@ from typer import Argument, Option
 
 from symcalc.files.paths import check_output
 
-from .counting import Free, Values, symbols
-from .options import Json
+from .counting import Free, Values
+from .options import Json, named_numbers
 from .output import facts, show, verbatim
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def command(
         check_output(export, [".py"])
     from symcalc.counting.derive import derive
 
-    result = derive(model, values=symbols(values), free=free or (), timeout=timeout)
+    result = derive(model, values=named_numbers("--set", values), free=free or (), timeout=timeout)
     if export is not None:
         result.export(export)
 

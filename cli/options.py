@@ -85,6 +85,11 @@ def number(option: str, text: str) -> float:
         raise InputError(f"{option} must be a number, got {text!r}") from None
 
 
+def named_numbers(option: str, texts: Sequence[str] | None) -> dict[str, float]:
+    """Arguments of the form NAME=NUMBER, by name."""
+    return {name: number(f"{option} {name}", x) for name, x in assignments(option, texts).items()}
+
+
 def flattened(command: Callable[..., None]) -> Callable[..., None]:
     """The command as Typer must see it: an argument that is a dataclass becomes its fields."""
     own = inspect.signature(command).parameters

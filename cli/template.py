@@ -9,7 +9,7 @@ from rich.console import RenderableType
 from typer import Argument, Option
 
 from .likelihood import DESCRIPTIONS, PAPER, Prior
-from .options import Json, Output, Plot, Running, assignments, number
+from .options import Json, Output, Plot, Running, named_numbers
 from .output import answer, facts, figures, measured, show, table
 
 if TYPE_CHECKING:
@@ -67,8 +67,7 @@ def command(
     from symcalc.files.write import write_table
     from symcalc.plots.template import plot_template
 
-    values = {n: number(f"--set {n}", text) for n, text in assignments("--set", settings).items()}
-    loaded = TemplateModel.load(model, set=values)
+    loaded = TemplateModel.load(model, set=named_numbers("--set", settings))
     for path in filter(None, (output, plot)):
         check_target(path)  # the inputs are known by now, and toys may take long
     result = loaded.fit(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 from rich.console import RenderableType
 from typer import Argument, Option
 
-from .options import assignments, number
+from .options import named_numbers
 from .output import measured, table
 
 if TYPE_CHECKING:
@@ -65,8 +65,7 @@ def with_model_help(command: Command) -> Command:
 
 
 def changed(model: "WeightedModel", changes: list[str] | None) -> "WeightedModel":
-    texts = assignments("--set", changes)
-    return model.with_values(**{name: number(f"--set {name}", v) for name, v in texts.items()})
+    return model.with_values(**named_numbers("--set", changes))
 
 
 def load(path: Path, changes: list[str] | None) -> "WeightedModel":

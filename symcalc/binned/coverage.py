@@ -13,7 +13,7 @@ from symcalc.binned.problem import Problem
 from symcalc.binned.results import Coverage, Pulls
 from symcalc.binned.sources import Simulation
 from symcalc.results import Notice
-from symcalc.toys import Runner
+from symcalc.toys import Runner, pull_moments
 
 ONE_SIGMA = math.erf(math.sqrt(0.5))
 COMPARED = ("effective", "poisson", "mean", "barlow_beeston", "chi2_modified")
@@ -72,7 +72,7 @@ def _summary(rows: Array, names: Sequence[str]) -> Coverage:
     good = rows[np.isfinite(rows[:, : len(names) + 1]).all(axis=1)]
     levels = chdtr(len(names), np.maximum(good[:, 0], 0))
     parameters = {
-        name: Pulls(*_moments(good[:, len(names) + index]), *_share(good[:, index] <= 1))
+        name: Pulls(*pull_moments(good[:, len(names) + index]), *_share(good[:, index] <= 1))
         for index, name in enumerate(names, start=1)
     }
     return Coverage(*_share(levels <= ONE_SIGMA), parameters, len(rows) - len(good), levels)
@@ -83,13 +83,3 @@ def _share(covered: Mask) -> tuple[float, float]:
         return math.nan, math.nan
     share = float(covered.mean())
     return share, math.sqrt(share * (1 - share) / len(covered))
-
-
-def _moments(pulls: Array) -> tuple[float, float, float]:
-    """The mean, the width, and the width's error with no assumption that pulls are Gaussian."""
-    pulls = pulls[np.isfinite(pulls)]
-    if len(pulls) < 2:
-        return math.nan, math.nan, math.nan
-    mean, width = float(pulls.mean()), float(pulls.std(ddof=1))
-    spread = float(((pulls - mean) ** 2).std(ddof=1)) / math.sqrt(len(pulls))
-    return mean, width, spread / (2 * width) if width else 0.0

@@ -20,7 +20,7 @@ from symcalc.schema import Node, argument
 from symcalc.symbolic.counting import SymbolicModel
 from symcalc.symbolic.deadline import within
 from symcalc.symbolic.evaluate import vectorised
-from symcalc.symbolic.export import identifiers
+from symcalc.symbolic.export import keywords_for
 
 MAX_NUISANCES = 30
 _POINTS, _CANDIDATES = 300, 50_000
@@ -156,7 +156,7 @@ def _sample(model: SymbolicModel, root: Node) -> dict[str, Array]:
 def _run(module: str, points: Mapping[str, Array]) -> Array:
     namespace: dict[str, Any] = {}
     exec(module, namespace)  # printed by SymPy; no text of the user's is in it but identifiers
-    keywords = identifiers(list(points), ["_ufunc"])
+    keywords = keywords_for(list(points))
     z = namespace["z_asimov"](**dict(zip(keywords, points.values(), strict=True)))
     return np.array(z, dtype=np.float64, ndmin=1)
 

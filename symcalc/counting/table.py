@@ -153,7 +153,7 @@ class CountingTable:
     def _each(self, method: str, options: dict[str, Any]) -> Rows:
         from symcalc.toys import Runner, choose_seed
 
-        if "toys" in (options.get("method"), "toys" if options.get("toys") else None):
+        if options.get("method") == "toys" or options.get("toys"):
             options["seed"] = choose_seed(options.get("seed"))
         # A patch set's signals are spread over the workers; a table's toys are.
         running = [options.pop("jobs", 1), options.pop("scheduler", None)]
@@ -181,7 +181,7 @@ class CountingTable:
             return result if method == "scan" else at_point(result, point_of[index])
 
         notices = [*self._notices, *self._settings_in_columns(method)]
-        notices += [*(notice for result in results for notice in result.warnings)]
+        notices += [notice for result in results for notice in result.warnings]
         pairs = [(rows, result) for (rows, _), result in zip(groups, results, strict=True)]
         return Rows(LazyRows(count, row), pairs, tuple(dict.fromkeys(notices)))
 

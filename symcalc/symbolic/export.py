@@ -75,6 +75,11 @@ def identifiers(names: Sequence[str], taken: Collection[str] = ()) -> list[str]:
     return found
 
 
+def keywords_for(names: Sequence[str]) -> list[str]:
+    """The keywords under which the exported ``z_asimov`` takes these symbols."""
+    return identifiers(names, ["_ufunc"])
+
+
 def module(
     likelihood: Likelihood,
     chain: Sequence[Root],
@@ -85,7 +90,7 @@ def module(
     polish: bool,
 ) -> str:
     """The source of ``z_asimov``. It is NaN where one of ``positive`` is negative."""
-    keywords = identifiers([symbol.name for symbol in symbols], ["_ufunc"])
+    keywords = keywords_for([symbol.name for symbol in symbols])
     plain = [f"v_{word}" if _OWN.fullmatch(word) else word for word in keywords]
     inner = identifiers(plain, [*dir(numpy), "deviance"])
     moves = [sp.Symbol(f"d{index}", real=True) for index in range(len(chain))]
@@ -129,7 +134,7 @@ def module(
 def _root(printer: Printer, move: sp.Symbol, values: list[sp.Expr], branch: int) -> list[str]:
     """Code for one root. That of a quadratic is in the form that adds like signs."""
     if len(values) == 2:
-        return [f"{move} = {printer.doprint(sp.factor(-values[1] / values[0]))} + zero"]
+        return [f"{move} = {printer.doprint(radicals(values)[0])} + zero"]
     names = [sp.Symbol(f"c{move.name[1:]}_{index}") for index in range(len(values))]
     pairs = zip(names, values, strict=True)
     lines = [f"{c} = {printer.doprint(sp.factor(v))} + zero" for c, v in pairs]

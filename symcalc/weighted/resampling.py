@@ -1,6 +1,5 @@
 """Bootstraps and toys: the same fit, many times over."""
 
-import math
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -12,7 +11,7 @@ from symcalc.arrays import Array
 from symcalc.errors import InputError, NoAnswerError
 from symcalc.results import Notice
 from symcalc.schema import argument
-from symcalc.toys import Runner
+from symcalc.toys import Runner, pull_moments
 from symcalc.weighted.chain import Estimate
 from symcalc.weighted.density import Values
 from symcalc.weighted.mixture import Sample
@@ -132,12 +131,7 @@ def _toys(
 
 def _summary(pulls: Array) -> Pulls:
     """A toy whose variance came out negative has no pull, and does not cover."""
-    coverage, pulls = float(np.mean(np.abs(pulls) <= 1)), pulls[np.isfinite(pulls)]
-    if len(pulls) < 2:
-        return Pulls(math.nan, math.nan, math.nan, coverage)
-    width, squares = float(pulls.std(ddof=1)), (pulls - pulls.mean()) ** 2
-    error = float(squares.std(ddof=1) / (2 * width * math.sqrt(len(pulls))))
-    return Pulls(float(pulls.mean()), width, error, coverage)
+    return Pulls(*pull_moments(pulls), float(np.mean(np.abs(pulls) <= 1)))
 
 
 def failures(failed: int, count: int, kind: str) -> list[Notice]:
