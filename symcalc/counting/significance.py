@@ -170,13 +170,13 @@ def failed_toys(case: Case, failed: Array) -> list[Notice]:
 
 
 def _estimates(source: Source) -> Estimates:
-    structure = source.structure
-    signal, background = structure.signal, structure.background
     if isinstance(source, OneBin):
-        signal, background = signal[:, :1], source.b.sum(axis=0)[:, None]
+        assert source.s is not None
+        signal, background = source.s[:, None], source.b.sum(axis=0)[:, None]
         variance = (source.sigma**2).sum(axis=0)[:, None]
     else:
-        variance = structure.likelihood.background_variance()
+        signal, background = source.signal, source.background
+        variance = source.likelihood.background_variance()
     with np.errstate(all="ignore"):
         squares = (signal**2 / b for b in (background, signal + background + variance))
         return Estimates(*(np.sqrt(np.where(signal == 0, 0, x).sum(axis=1)) for x in squares))

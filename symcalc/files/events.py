@@ -1,7 +1,7 @@
 """Events from any source: only the columns that are needed, in blocks.
 
 To write every input row beside new values, take ``every_column(source)``, and spread what was
-computed from ``read_events(source, ..., where=where)`` over ``passing(source, where)``.
+computed from the columns of ``read_passing`` over its mask.
 """
 
 import os
@@ -41,16 +41,25 @@ def read_events(
     source: Events, columns: Iterable[str], *, where: str | None = None
 ) -> dict[str, Array]:
     """Finite float64 columns under the names asked for, of the events that pass ``where``."""
+    return read_passing(source, columns, where)[0]
+
+
+def read_passing(
+    source: Events, columns: Iterable[str], where: str | None
+) -> tuple[dict[str, Array], Mask]:
+    """``read_events`` and ``passing``, in one pass over the source."""
     parts: dict[str, list[Array]] = {name: [] for name in columns}
-    for block, _ in _blocks(source, list(parts), where):
+    masks = []
+    for block, mask in _blocks(source, list(parts), where):
+        masks.append(mask)
         for name, part in parts.items():
             part.append(block[name])
-    return {name: np.asarray(joined(parts.pop(name))) for name in list(parts)}
+    return {n: np.asarray(joined(parts.pop(n))) for n in list(parts)}, np.concatenate(masks)
 
 
 def passing(source: Events, where: str | None) -> Mask:
     """For each row of the source, whether it passes ``where``."""
-    return np.concatenate([mask for _, mask in _blocks(source, [], where)])
+    return read_passing(source, [], where)[1]
 
 
 def every_column(source: Events, expected: Collection[str] = ()) -> dict[str, Column]:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from symcalc.arrays import Array, Mask
 from symcalc.errors import InputError
-from symcalc.files.events import Events, column_names, passing, read_events
+from symcalc.files.events import Events, column_names, passing, read_events, read_passing
 from symcalc.files.headers import find
 from symcalc.results import Notice
 from symcalc.symbolic.evaluate import vectorised
@@ -56,15 +56,12 @@ def select(
     header = column_names(events, list(ranges)) if setup.computed else []
     needed = [column for name in ranges for column in _columns(setup, name, header)]
     own = [weights] if isinstance(weights, str) else []
-    columns = read_events(events, dict.fromkeys([*needed, *own]), where=where)
+    columns, used = read_passing(events, dict.fromkeys([*needed, *own]), where)
     points = {name: _variable(setup, name, columns, header) for name in ranges}
     inside = np.ones(size_of(points), dtype=bool)
     for name, (low, high) in ranges.items():
         inside &= (points[name] >= low) & (points[name] <= high)
-    used = inside
-    if where is not None:
-        used = passing(events, where)
-        used[used.copy()] = inside
+    used[used.copy()] = inside
     rows = slice(None) if inside.all() else inside
     if weights is None:
         each = np.ones(int(inside.sum()))
