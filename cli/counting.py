@@ -96,21 +96,21 @@ class Model:
 
             return CountingTable.load(self.table, **self._given(*_OPTIONS))
         from symcalc.counting.model import CountingModel
-        from symcalc.counting.options import Options
-        from symcalc.counting.recipes import FromOptions
+        from symcalc.counting.read.options import Options
+        from symcalc.counting.read.sources import FromOptions
 
         # Not checked yet, since a scan may supply an option that is missing.
         return CountingModel(FromOptions(Options.of(**self._given(*_OPTIONS))))
 
     def _from_file(self, path: str) -> "CountingModel | CountingTable":
         from symcalc.counting.model import CountingModel
-        from symcalc.counting.recipes import Reading, from_path
+        from symcalc.counting.read.sources import Reading, from_path
 
         for name in self._given(*_OPTIONS, "table"):
             raise InputError(f"--{name} does not go with a model file, which holds the whole model")
         patch: Sequence[Any] = ()
         if self.patch:
-            from symcalc.counting import patches
+            from symcalc.counting.read import patches
             from symcalc.counting.table import CountingTable
 
             patch = patches.load(self.patch)

@@ -39,7 +39,7 @@ def command(
       zcalc cut examples/data/peak_signal_mc.csv \\
         examples/data/peak_background_mc.csv --variable reco --weights w
     """
-    from symcalc.counting.cut import best_cut
+    from symcalc.counting.planning.cut import best_cut
 
     result = best_cut(
         signal,

@@ -14,7 +14,7 @@ from .options import Json, Output, Where
 from .output import answer, facts, figures, show, table
 
 if TYPE_CHECKING:
-    from symcalc.binned.results import Comparison
+    from symcalc.template.results import Comparison
 
 DESCRIPTIONS = {
     "effective": "L_Eff, a gamma density for the rate (Eq. 3.16)",
@@ -71,9 +71,9 @@ def command(
     )
     import numpy as np
 
-    from symcalc.binned.comparison import likelihoods, of_table
     from symcalc.files.events import read_events
     from symcalc.files.write import write_table
+    from symcalc.template.comparison import likelihoods, of_table
 
     if bins is not None:
         result, columns = of_table(bins, **vars(prior))

@@ -13,8 +13,8 @@ from .options import Json, Output, Plot, Running, named_numbers
 from .output import answer, facts, figures, measured, show, table
 
 if TYPE_CHECKING:
-    from symcalc.binned.results import Coverage, Posterior, TemplateFit
     from symcalc.results import Interval
+    from symcalc.template.results import Coverage, Posterior, TemplateFit
 
 
 def command(
@@ -62,10 +62,10 @@ def command(
       sumw = [55, 50, 31]                 # or histogram = "FILE.root:NAME"
       sumw2 = [30, 28, 19]
     """
-    from symcalc.binned.model import TemplateModel
     from symcalc.files.paths import check_target
     from symcalc.files.write import write_table
     from symcalc.plots.template import plot_template
+    from symcalc.template.model import TemplateModel
 
     loaded = TemplateModel.load(model, set=named_numbers("--set", settings))
     for path in filter(None, (output, plot)):

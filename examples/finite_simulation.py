@@ -20,9 +20,9 @@ import numpy as np
 from scipy import stats
 
 from symcalc import InputError, NoAnswerError, TemplateModel
+from symcalc.parallel import Runner
 from symcalc.plots import template
 from symcalc.plots.style import COLOURS, figure
-from symcalc.toys import Runner
 
 TRUTH = {"Omega": 125.0, "Phi": 5013.0}
 WIDTH, BACKGROUND, INDEX = 2.0, 1000.0, 3.07  # GeV; events a GeV at 100 GeV; the spectral index

@@ -18,7 +18,7 @@ from symcalc.symbolic.primitives import (
     stirling_error,
     trigamma_rest,
 )
-from symcalc.symbolic.profile import Likelihood
+from symcalc.symbolic.profiling.profile import Likelihood
 
 k, mean, sumw, sumw2, count, a, b = sp.symbols("k mean sumw sumw2 count a b", real=True)
 syst_variance, t = sp.symbols("syst_variance t", real=True)

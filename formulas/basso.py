@@ -12,7 +12,7 @@ from sympy import Eq, oo
 
 from formulas.formula import Formula
 from symcalc.symbolic.primitives import deviance, positive_root, product_difference, total
-from symcalc.symbolic.profile import Likelihood, Values
+from symcalc.symbolic.profiling.profile import Likelihood, Values
 
 s, b, n, m, tau, sigma = sp.symbols("s b n m tau sigma", real=True)
 b1, b2, m1, m2, tau1, tau2 = sp.symbols("b1 b2 m1 m2 tau1 tau2", real=True)

@@ -11,7 +11,7 @@ __version__ = "1.0.0"
 _HOMES = {
     "CountingModel": "counting.model",
     "CountingTable": "counting.table",
-    "best_cut": "counting.cut",
+    "best_cut": "counting.planning.cut",
     "convert": "calculator",
     "derive": "counting.derive",
     "evaluate": "calculator",
@@ -19,8 +19,8 @@ _HOMES = {
     "InputError": "errors",
     "NoAnswerError": "errors",
     "Notice": "results",
-    "TemplateModel": "binned.model",
-    "likelihoods": "binned.comparison",
+    "TemplateModel": "template.model",
+    "likelihoods": "template.comparison",
     "to_dict": "results",
     "WeightedModel": "weighted.model",
     "weighted_covariance": "weighted.covariance",
@@ -28,19 +28,19 @@ _HOMES = {
 __all__ = sorted([*_HOMES, "kernels"])
 
 if TYPE_CHECKING:
-    from symcalc.binned.comparison import likelihoods as likelihoods
-    from symcalc.binned.model import TemplateModel as TemplateModel
     from symcalc.calculator import convert as convert
     from symcalc.calculator import evaluate as evaluate
     from symcalc.calculator import formulas as formulas
-    from symcalc.counting.cut import best_cut as best_cut
     from symcalc.counting.derive import derive as derive
     from symcalc.counting.model import CountingModel as CountingModel
+    from symcalc.counting.planning.cut import best_cut as best_cut
     from symcalc.counting.table import CountingTable as CountingTable
     from symcalc.errors import InputError as InputError
     from symcalc.errors import NoAnswerError as NoAnswerError
     from symcalc.results import Notice as Notice
     from symcalc.results import to_dict as to_dict
+    from symcalc.template.comparison import likelihoods as likelihoods
+    from symcalc.template.model import TemplateModel as TemplateModel
     from symcalc.weighted.covariance import weighted_covariance as weighted_covariance
     from symcalc.weighted.model import WeightedModel as WeightedModel
 else:

@@ -16,8 +16,8 @@ from symcalc.errors import InputError, NoAnswerError, listing, unknown
 from symcalc.kernels import generated
 from symcalc.kernels.catalogue import CATALOGUE
 from symcalc.kernels.entry import Entry
+from symcalc.reading.node import argument
 from symcalc.results import LIBRARY_ONLY, OPTIONAL, Notice
-from symcalc.schema import argument
 
 MAX_DIGITS = 10_000
 _SECONDS = 60
@@ -75,9 +75,9 @@ def formulas(name: str | None = None) -> Catalogue:
         if key in CATALOGUE:
             kind, python = "kernel", _kernel_source(key)
         else:
-            from symcalc.symbolic import shape_entries
+            from symcalc.symbolic.shapes import entries
 
-            kind, python = "shape", shape_entries.python(key)
+            kind, python = "shape", entries.python(key)
         about = entry.summary, list(entry.arguments), entry.domain, entry.latex
         found.append(Formula(key, kind, *about, python, entry.source, entry))
     return Catalogue(found)
@@ -103,9 +103,9 @@ def evaluate(name: str, /, *, digits: int | None = None, **arguments: Any) -> Ev
     if name in CATALOGUE:
         value = np.array(getattr(kernels, name)(**numbers)).tolist()
     else:
-        from symcalc.symbolic import shape_entries
+        from symcalc.symbolic.shapes import entries
 
-        value = shape_entries.value(name, list(numbers.values()))
+        value = entries.value(name, list(numbers.values()))
         notices.append(Notice("not_normalised", "A shape gets its unit area in a model."))
     if np.isnan(value).any():
         given = ", ".join(f"{key} = {number}" for key, number in numbers.items())
@@ -170,7 +170,7 @@ def _underflow(p: float, remedy: str = "log10_p") -> tuple[Notice, ...]:
 
 
 def _names() -> list[str]:
-    from symcalc.symbolic.shapes import SHAPES
+    from symcalc.symbolic.shapes.named import SHAPES
 
     return [*CATALOGUE, *SHAPES]
 
@@ -180,9 +180,9 @@ def _entry(name: str) -> Entry:
         return CATALOGUE[name]
     if name not in _names():
         raise unknown("formula", name, _names())
-    from symcalc.symbolic import shape_entries
+    from symcalc.symbolic.shapes import entries
 
-    return shape_entries.entry(name)
+    return entries.entry(name)
 
 
 def _kernel_source(name: str) -> str:

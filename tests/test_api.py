@@ -15,8 +15,23 @@ from symcalc import kernels
 from symcalc.cli.main import application
 
 LISTED = Path(__file__).with_name("api.txt")
-RESULTS = ("counting.results", "counting.plans", "weighted.results", "binned.results", "calculator")
-OTHER_RESULTS = ("counting.derive.Derivation", "counting.table.Rows", "results.Interval")
+# Each module of results, and the label under which api.txt lists them.
+RESULTS = {
+    "counting.results": "counting",
+    "counting.plans": "counting",
+    "weighted.results": "weighted",
+    "template.results": "binned",
+    "calculator": "calculator",
+}
+# Single classes, by their name in api.txt.
+OTHER_RESULTS = {
+    "Derivation": "counting.derive.Derivation",
+    "Interval": "results.Interval",
+    "NegativeLogLikelihood": "template.cost.NegativeLogLikelihood",
+    "Rows": "counting.table.Rows",
+    "SumRules": "weighted.splot.SumRules",
+    "SWeights": "weighted.splot.SWeights",
+}
 
 
 def parameters(name, function):
@@ -26,6 +41,10 @@ def parameters(name, function):
         default = "" if p.default is p.empty else f"={p.default!r}"
         if p.name != "self" and not p.name.startswith("_"):
             yield f"{name}({place}: {p.name}{default})"
+
+
+def is_public(method):
+    return method == "__call__" or not method.startswith("_")
 
 
 def members(name, kind):
@@ -39,7 +58,7 @@ def members(name, kind):
     for key, value in vars(kind).items():
         if isinstance(value, property) and not key.startswith("_"):
             yield f"{name}.{key}"
-        elif inspect.isroutine(value) and callable(getattr(kind, key)) and key[0] != "_":
+        elif inspect.isroutine(value) and callable(getattr(kind, key)) and is_public(key):
             yield from parameters(f"{name}.{key}", getattr(kind, key))
 
 
@@ -51,13 +70,13 @@ def api():
             yield from parameters(name, value)
     for name in kernels.__all__:
         yield from parameters(f"kernels.{name}", getattr(kernels, name))
-    for home in RESULTS:
+    for home, label in RESULTS.items():
         for name, kind in vars(module := import_module(f"symcalc.{home}")).items():
             if dataclasses.is_dataclass(kind) and kind.__module__ == module.__name__:
-                yield from members(f"result {home.split('.')[0]}.{name}", kind)
-    for path in OTHER_RESULTS:
+                yield from members(f"result {label}.{name}", kind)
+    for label, path in OTHER_RESULTS.items():
         home, _, name = path.rpartition(".")
-        yield from members(f"result {name}", getattr(import_module(f"symcalc.{home}"), name))
+        yield from members(f"result {label}", getattr(import_module(f"symcalc.{home}"), name))
     for name, command in typer.main.get_command(application()).commands.items():
         for p in command.params:
             for flag in p.opts if p.param_type_name == "option" else [p.metavar]:

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-FIELDS = {"counting", "weighted", "binned"}
+FIELDS = {"counting", "weighted", "template"}
 
 
 def imports(path):
@@ -27,14 +27,14 @@ def loaded_by(code):
 
 def test_who_imports_what():
     for path in [*ROOT.glob("symcalc/**/*.py"), *ROOT.glob("cli/*.py")]:
-        home = path.parent.name
+        home = path.relative_to(ROOT).parts[path.is_relative_to(ROOT / "symcalc")]
         for package, *inner in imports(path):
             assert package not in ("formulas", "pyhf", "tests"), path
             assert package != "sympy" or home == "symbolic", path
             assert package not in ("typer", "rich") or home == "cli", path
             if package == "symcalc" and inner:
                 assert inner[0] != "cli", path
-                if home in FIELDS | {"kernels", "fast", "files", "symbolic"}:
+                if home in FIELDS | {"kernels", "files", "symbolic"}:
                     assert inner[0] not in FIELDS - {home}, path
 
 

@@ -9,7 +9,8 @@ from pytest import approx
 
 from symcalc import convert, evaluate, formulas, kernels
 from symcalc.kernels.catalogue import CATALOGUE
-from symcalc.symbolic import precise, shape_entries
+from symcalc.symbolic import precise
+from symcalc.symbolic.shapes import entries
 from tests import reference
 
 
@@ -82,7 +83,7 @@ def test_the_catalogue_has_kernels_and_shapes(zcalc):
         ]
         with np.errstate(invalid="ignore"):
             printed = namespace[item["name"]](*point)
-        assert printed == approx(shape_entries.value(item["name"], list(point)))
+        assert printed == approx(entries.value(item["name"], list(point)))
     assert "Basso, Eq. 31" in zcalc.text("formula", "z_asimov_onoff")
     assert zcalc("formula", "z_asimov_onoff", "--latex").out.count("\n") == 1
 

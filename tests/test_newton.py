@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from symcalc import NoAnswerError
-from symcalc.newton import Hessian, minimize, minimize_one
+from symcalc.inference.newton import Hessian, minimize, minimize_one
 
 
 def rosenbrock(x):

@@ -5,7 +5,7 @@ import multiprocessing
 import pytest
 
 from symcalc import InputError
-from symcalc.toys import Runner
+from symcalc.parallel import Runner
 
 
 def test_chunks_add_up_and_streams_differ():

@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 
 from symcalc.arrays import Array
-from symcalc.counting import diagnostics, model_file
-from symcalc.counting.axes import Axis
-from symcalc.counting.recipes import FromModelFile
+from symcalc.counting import notices as diagnostics
+from symcalc.counting.planning.axes import Axis
+from symcalc.counting.read import model_file
+from symcalc.counting.read.sources import FromModelFile
 from symcalc.counting.significance import profile
 from symcalc.errors import InputError, NoAnswerError
 from symcalc.files.documents import read_document
 from symcalc.files.paths import PathLike, check_output, write_text
+from symcalc.reading.node import Node, argument
 from symcalc.results import LIBRARY_ONLY, Notice
-from symcalc.schema import Node, argument
-from symcalc.symbolic.counting import SymbolicModel
 from symcalc.symbolic.deadline import within
 from symcalc.symbolic.evaluate import vectorised
-from symcalc.symbolic.export import keywords_for
+from symcalc.symbolic.profiling.export import keywords_for
+from symcalc.symbolic.profiling.model import SymbolicModel
 
 MAX_NUISANCES = 30
 _POINTS, _CANDIDATES = 300, 50_000

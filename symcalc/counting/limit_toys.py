@@ -7,23 +7,23 @@ import numpy as np
 
 from symcalc import kernels
 from symcalc.arrays import Array
-from symcalc.counting.case import Toys
-from symcalc.counting.fitting import Fit, fit, pose
-from symcalc.counting.likelihood import Data, Likelihood
+from symcalc.counting.experiment import Toys
+from symcalc.counting.likelihood.minimize import Fit, fit, pose
+from symcalc.counting.likelihood.poisson import Data, Likelihood
 from symcalc.counting.limits import OBSERVED, SIGMAS, Fits
-from symcalc.counting.structure import Structure
+from symcalc.counting.spec import Spec
 from symcalc.counting.toys import Tally, chunk_size, draw
 
 _STEP = 1.15  # from one mu of the grid to the next; ln CLs is interpolated between them
 
 
 def by_toys(
-    structure: Structure, asimov: str, guesses: Array, cl: float, mu: float, toys: Toys
+    spec: Spec, asimov: str, guesses: Array, cl: float, mu: float, toys: Toys
 ) -> tuple[Array, Array, Array, Array, Callable[[Array], Array]]:
     """CLs at mu, the limits, their errors, the failed toys, and the last point's curve."""
     rows = []
     for point, guess in enumerate(guesses):
-        fits = Fits(structure.take(slice(point, point + 1)).likelihood, asimov)
+        fits = Fits(spec.take(slice(point, point + 1)).likelihood, asimov)
         known = guess[np.isfinite(guess)] if np.isfinite(guess).any() else np.array([mu])
         low, high = known.min() * 0.7, known.max() * 1.4
         for _ in range(3):  # widen the grid until it holds every limit

@@ -11,15 +11,16 @@ import numpy as np
 
 from symcalc import kernels
 from symcalc.arrays import Array, Index
-from symcalc.counting import diagnostics, exact
-from symcalc.counting.case import Case, Toys
-from symcalc.counting.fitting import Fit, pose, thorough
-from symcalc.counting.likelihood import Data, Likelihood
+from symcalc.counting import notices as diagnostics
+from symcalc.counting.experiment import Case, Toys
+from symcalc.counting.likelihood.minimize import Fit, pose, thorough
+from symcalc.counting.likelihood.poisson import Data, Likelihood
+from symcalc.counting.one_region import exact_sums
 from symcalc.counting.plans import Band, Limit, Outcomes
 from symcalc.counting.profiles import at_bound, best, truth
-from symcalc.counting.roots import positive_roots
 from symcalc.counting.significance import failed_toys
 from symcalc.errors import InputError, NoAnswerError
+from symcalc.inference.roots import positive_roots
 from symcalc.results import Interval, Notice
 
 METHODS = ("asymptotic", "exact", "toys")
@@ -68,9 +69,9 @@ class Fits:
     @cached_property
     def scale(self) -> Array:
         """About the statistical error on mu."""
-        structure = self.likelihood.structure
-        information = (structure.signal**2 / (np.abs(structure.background) + 1)).sum(axis=1)
-        return np.broadcast_to(information**-0.5, structure.points)
+        spec = self.likelihood.spec
+        information = (spec.signal**2 / (np.abs(spec.background) + 1)).sum(axis=1)
+        return np.broadcast_to(information**-0.5, spec.points)
 
     def at(self, mu: Array, data: Data, start: Array) -> Fit:
         return thorough(pose(self.likelihood, data, mu), start)
@@ -119,16 +120,16 @@ class Fits:
 
 
 def limit(case: Case, cl: float, mu: float, method: str, asimov: str, toys: Toys | None) -> Limit:
-    structure = case.source.structure
-    if (empty := ~structure.signal.any(axis=1)).any():
+    spec = case.source.spec
+    if (empty := ~spec.signal.any(axis=1)).any():
         raise InputError(
             f"{case.place(int(empty.argmax()))}a limit needs a signal that is not zero"
         )
-    fits, width = Fits(structure.likelihood, asimov), OBSERVED + case.has_data
+    fits, width = Fits(spec.likelihood, asimov), OBSERVED + case.has_data
     log_cls: LogCLs = (
         partial(_log_cls_by_summing, *_counts(case)) if method == "exact" else fits.log_cls
     )
-    points, columns = np.divmod(np.arange(structure.points * width), width)
+    points, columns = np.divmod(np.arange(spec.points * width), width)
     scale = fits.scale[points]
     limits = positive_roots(
         lambda x, rows: (
@@ -153,7 +154,7 @@ def limit(case: Case, cl: float, mu: float, method: str, asimov: str, toys: Toys
     else:
         from symcalc.counting.limit_toys import by_toys
 
-        cls, limits, errors, failed, curve = by_toys(structure, asimov, limits, cl, mu, toys)
+        cls, limits, errors, failed, curve = by_toys(spec, asimov, limits, cl, mu, toys)
         extra = {"upper_limit_error": outcomes(errors), "failed_toys": failed.astype(int)}
         extra |= {"toys": toys.count, "seed": toys.seed}
         notices += failed_toys(case, failed)
@@ -162,7 +163,7 @@ def limit(case: Case, cl: float, mu: float, method: str, asimov: str, toys: Toys
     try:
         interval = Interval(*fits.interval()) if case.has_data else None
     except NoAnswerError:
-        interval = Interval(*np.full((2, structure.points), np.nan))
+        interval = Interval(*np.full((2, spec.points), np.nan))
         notices.append(Notice("no_interval", "A fit for the 68% interval did not converge."))
     notices += _bound_notices(case, fits, limits, interval, _NO_LIMIT[toys is not None])
     result = Limit(outcomes(cls), outcomes(limits), cl, mu, interval, case.sentence, method, asimov)
@@ -188,9 +189,9 @@ def _counts(case: Case) -> tuple[Array, Array, Array]:
     """A known background's signal, background, and count for each outcome."""
     model = case.countable("exact", known=True, on_off=False)
     b = model.b.sum(axis=0)
-    counts = exact.quantile(b[:, None], SIGMAS)
+    counts = exact_sums.quantile(b[:, None], SIGMAS)
     if model.n is not None:
-        counts[:, OBSERVED] = exact.whole(model.n, case.place)
+        counts[:, OBSERVED] = exact_sums.whole(model.n, case.place)
     return np.ones_like(b) if model.s is None else model.s, b, counts
 
 
@@ -207,7 +208,7 @@ def _log_cls_by_summing(
 def _bound_notices(
     case: Case, fits: Fits, limits: Array, interval: Interval | None, why: str
 ) -> list[Notice]:
-    mu = fits.likelihood.structure.parameters[0]
+    mu = fits.likelihood.spec.parameters[0]
     notices = case.flag(
         "no_limit",
         np.isnan(limits).any(axis=1),

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symcalc.counting import significance
-from symcalc.counting.case import Case, settle
-from symcalc.counting.one_bin import OneBin
-from symcalc.counting.options import LARGEST, Options
-from symcalc.counting.recipes import FromOptions, Reading, Recipe, from_document, from_path
+from symcalc.counting.experiment import Case, settle
+from symcalc.counting.one_region.spec import OneRegion
+from symcalc.counting.read.options import LARGEST, Options
+from symcalc.counting.read.sources import FromOptions, Reading, Recipe, from_document, from_path
 from symcalc.counting.results import Expected, Observed, Significance
 from symcalc.errors import InputError
 from symcalc.files.paths import PathLike
-from symcalc.schema import Node, argument
+from symcalc.reading.node import Node, argument
 
 if TYPE_CHECKING:
     from symcalc.counting.plans import Limit, Reach, Scan
@@ -195,7 +195,7 @@ class CountingModel:
 
     def reach(self, z: float = 5.0, *, asimov: str | None = None) -> "Reach":
         """The signal, and the factor on the luminosity, at which the expected Z is ``z``."""
-        from symcalc.counting.reach import reach
+        from symcalc.counting.planning.reach import reach
 
         return reach(self._case, argument("z", z).positive(), self._case.asimov(asimov))
 
@@ -211,7 +211,7 @@ class CountingModel:
         method
             "asymptotic", "exact" or "binomial".
         """
-        from symcalc.counting.scan import scan
+        from symcalc.counting.planning.scan import scan
 
         name = argument("method", method).choice("asymptotic", "exact", "binomial")
         return scan(lambda changes: self._blinded(self._recipe.case(changes)), vary, asimov, name)
@@ -230,7 +230,7 @@ class CountingModel:
     def _blinded(self, case: Case) -> Case:
         if not self._blind:
             return case
-        if isinstance(source := case.source, OneBin):
+        if isinstance(source := case.source, OneRegion):
             return replace(case, source=replace(source, n=None))
         return replace(case, source=replace(source, observed=None))
 
@@ -244,8 +244,8 @@ class CountingModel:
             raise InputError(f"signal must have the shape (points, {count}), got {grid.shape}")
         if not (np.abs(grid) <= LARGEST).all():
             raise InputError("signal must hold finite numbers")
-        structure = self._case.source.structure.with_signal(np.atleast_2d(grid)).check("signal")
-        return replace(self._case, source=structure, batched=grid.ndim == 2)
+        spec = self._case.source.spec.with_signal(np.atleast_2d(grid)).check("signal")
+        return replace(self._case, source=spec, batched=grid.ndim == 2)
 
 
 def patch_list(patch: Any) -> list[object]:

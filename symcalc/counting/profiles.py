@@ -1,13 +1,13 @@
-"""The likelihood-ratio test of mu = 0, by the solver, for any structure."""
+"""The likelihood-ratio test of mu = 0, by the solver, for any spec."""
 
 import numpy as np
 
 from symcalc.arrays import Array, Index, Mask
-from symcalc.counting.fitting import BOUND_GAP, Fit, Problem, fit, pose, thorough
-from symcalc.counting.likelihood import Likelihood, Terms, poisson, spread
-from symcalc.counting.rates import Expansion, pick
+from symcalc.counting.likelihood.minimize import BOUND_GAP, Fit, Problem, fit, pose, thorough
+from symcalc.counting.likelihood.poisson import Likelihood, Terms, poisson, spread
+from symcalc.counting.likelihood.rates import Expansion, pick
 from symcalc.counting.results import Profile
-from symcalc.counting.structure import Structure
+from symcalc.counting.spec import Spec
 
 _FAINT = 1e-4  # below this signal over background, counts − rates costs four digits
 
@@ -22,25 +22,25 @@ def truth(likelihood: Likelihood, asimov: str, mu: float) -> Array:
     if asimov == "postfit":
         x = best(pose(likelihood, likelihood.observed(), 0.0)).x
     else:
-        x = spread(likelihood.start, np.arange(likelihood.structure.points))
+        x = spread(likelihood.start, np.arange(likelihood.spec.points))
     x[:, 0] = mu
     return x
 
 
-def expected(structure: Structure, asimov: str) -> Profile:
+def expected(spec: Spec, asimov: str) -> Profile:
     """Asimov data are their own best fit, so Z² is the deviance with no signal (Basso, Eq. 15)."""
-    likelihood = structure.likelihood
+    likelihood = spec.likelihood
     x = truth(likelihood, asimov, 1.0)
     problem = pose(likelihood, likelihood.expected(x, np.arange(len(x))), 0.0)
     null = best(problem, x) if asimov == "postfit" else best(problem)
-    faint = (np.abs(structure.signal) <= _FAINT * problem.data.counts).all(axis=1)
+    faint = (np.abs(spec.signal) <= _FAINT * problem.data.counts).all(axis=1)
     if (rows := np.flatnonzero(faint)).size:
         null.value[rows] = _without_rounding(problem.take(rows), x[rows], null.x[rows]).value
     return _profile(problem, null, np.sqrt(2 * np.maximum(null.value, 0)))
 
 
-def observed(structure: Structure) -> Profile:
-    likelihood = structure.likelihood
+def observed(spec: Spec) -> Profile:
+    likelihood = spec.likelihood
     data = likelihood.observed()
     problem, open_problem = pose(likelihood, data, 0.0), pose(likelihood, data)
     null = best(problem)

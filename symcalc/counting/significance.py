@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from symcalc.arrays import Array
-from symcalc.counting import closed, diagnostics
-from symcalc.counting.case import Case, Source, Toys
-from symcalc.counting.one_bin import OneBin
+from symcalc.counting import notices as diagnostics
+from symcalc.counting.experiment import Case, Source, Toys
+from symcalc.counting.one_region import closed_forms
+from symcalc.counting.one_region.spec import OneRegion
 from symcalc.counting.results import Estimates, Expected, Observed, Profile, Significance, Without
 from symcalc.errors import InputError
 from symcalc.kernels import tails
@@ -22,11 +23,11 @@ _MEMORY = 4_000_000  # numbers in the largest array of a model that is solved in
 
 def profile(source: Source, asimov: str | None) -> Profile:
     """The asymptotic test on Asimov data, or with None on the observed data."""
-    if isinstance(source, OneBin) and asimov != "postfit":
-        return closed.observed(source) if asimov is None else closed.expected(source)
+    if isinstance(source, OneRegion) and asimov != "postfit":
+        return closed_forms.observed(source) if asimov is None else closed_forms.expected(source)
     from symcalc.counting import profiles
 
-    whole = source.structure
+    whole = source.spec
     per_point = len(whole.parameters) if any(len(m.up) > 1 for m in whole.modifiers) else 1
     size = max(1, _MEMORY // (whole.yields[0].size * per_point))
     if whole.points <= size:
@@ -118,24 +119,24 @@ def _test(case: Case, method: str, asimov: str | None, toys: Toys | None) -> dic
 
 
 def _constrained(source: Source) -> list[str]:
-    if isinstance(source, OneBin):
+    if isinstance(source, OneRegion):
         return [] if source.kind == "control" else source.nuisances
     return [parameter.name for parameter in source.parameters if parameter.constraint != "free"]
 
 
 def _by_summing(case: Case, method: str, asimov: str | None, found: Profile) -> Array:
-    from symcalc.counting import exact
+    from symcalc.counting.one_region import exact_sums
 
     model = case.countable(method, known=method == "exact", on_off=True)
     if asimov == "prefit":
-        return exact.expected(model, model.b.sum(axis=0), method)
-    fitted = closed.observed(model).backgrounds[:, 0]
+        return exact_sums.expected(model, model.b.sum(axis=0), method)
+    fitted = closed_forms.observed(model).backgrounds[:, 0]
     if asimov == "postfit":
-        return exact.expected(model, fitted, method)
+        return exact_sums.expected(model, fitted, method)
     assert model.n is not None
     if method == "exact":
-        exact.whole(model.n, case.place)
-    return exact.observed(model, fitted, found.z, method)
+        exact_sums.whole(model.n, case.place)
+    return exact_sums.observed(model, fitted, found.z, method)
 
 
 def _by_toys(case: Case, asimov: str | None, found: Profile, toys: Toys) -> Array:
@@ -143,8 +144,8 @@ def _by_toys(case: Case, asimov: str | None, found: Profile, toys: Toys) -> Arra
 
     source, rows = case.source, []
     for point, z in enumerate(found.z):
-        likelihood = source.structure.take(slice(point, point + 1)).likelihood
-        kernel = closed.statistic(source, point) if isinstance(source, OneBin) else None
+        likelihood = source.spec.take(slice(point, point + 1)).likelihood
+        kernel = closed_forms.statistic(source, point) if isinstance(source, OneRegion) else None
         experiment = Experiment(likelihood, toys, point, kernel)
         rows.append(experiment.observed(z) if asimov is None else experiment.expected(asimov))
     return np.array(rows).T
@@ -170,7 +171,7 @@ def failed_toys(case: Case, failed: Array) -> list[Notice]:
 
 
 def _estimates(source: Source) -> Estimates:
-    if isinstance(source, OneBin):
+    if isinstance(source, OneRegion):
         assert source.s is not None
         signal, background = source.s[:, None], source.b.sum(axis=0)[:, None]
         variance = (source.sigma**2).sum(axis=0)[:, None]
@@ -183,12 +184,12 @@ def _estimates(source: Source) -> Estimates:
 
 
 def _breakdown(case: Case, asimov: str) -> dict[str, Without]:
-    structure = case.source.structure
-    names = structure.systematics
+    spec = case.source.spec
+    names = spec.systematics
     removals = {name: [name] for name in names} | ({"all systematics": names} if names[1:] else {})
     found = {}
     for label, gone in track(removals.items(), len(removals), "breakdown"):
-        rest = structure.without(*gone)
+        rest = spec.without(*gone)
         found[label] = Without(
             profile(rest, asimov).z if case.has_signal else None,
             profile(rest, None).z if case.has_data else None,

@@ -10,13 +10,13 @@ import numpy as np
 from symcalc.arrays import Array, Index
 from symcalc.counting.model import CountingModel, patch_list
 from symcalc.counting.plans import Scan
-from symcalc.counting.recipes import Reading, from_document
+from symcalc.counting.read.sources import Reading, from_document
 from symcalc.counting.results import LazyRows, at_point
 from symcalc.errors import InputError, NoAnswerError
 from symcalc.files.numerals import Numerals
 from symcalc.files.paths import PathLike
+from symcalc.reading.node import Node
 from symcalc.results import LIBRARY_ONLY, Notice
-from symcalc.schema import Node
 
 _SETTINGS = {
     "significance": ("method", "asimov", "toys"),
@@ -95,7 +95,7 @@ class CountingTable:
     @classmethod
     def load(cls, path: PathLike, **options: Any) -> "CountingTable":
         """A table with a case in each row. ``options``, as in ``from_options``, fill its gaps."""
-        from symcalc.counting.cases import read
+        from symcalc.counting.read.options_table import read
 
         table, recipes, notices = read(path, options)
         groups = [(rows, partial(CountingModel, recipe)) for rows, recipe in recipes]
@@ -106,7 +106,7 @@ class CountingTable:
         cls, workspace: PathLike, patch: Any, *, measurement: str | None = None
     ) -> "CountingTable":
         """A workspace with each signal of a patch set."""
-        from symcalc.counting import patches
+        from symcalc.counting.read import patches
         from symcalc.files.documents import read_document
 
         root, nodes = read_document(workspace), patches.load(patch_list(patch))
@@ -151,7 +151,7 @@ class CountingTable:
                 yield Notice("unused_column", message)
 
     def _each(self, method: str, options: dict[str, Any]) -> Rows:
-        from symcalc.toys import Runner, choose_seed
+        from symcalc.parallel import Runner, choose_seed
 
         if options.get("method") == "toys" or options.get("toys"):
             options["seed"] = choose_seed(options.get("seed"))

@@ -9,9 +9,9 @@ import numpy as np
 
 from symcalc import kernels
 from symcalc.arrays import Array, Index
-from symcalc.counting.case import Toys
-from symcalc.counting.fitting import fit, pose
-from symcalc.counting.likelihood import Data, Likelihood
+from symcalc.counting.experiment import Toys
+from symcalc.counting.likelihood.minimize import fit, pose
+from symcalc.counting.likelihood.poisson import Data, Likelihood
 from symcalc.counting.profiles import signed_root, truth
 from symcalc.errors import NoAnswerError
 

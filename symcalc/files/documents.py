@@ -8,7 +8,7 @@ from pathlib import Path
 from symcalc.errors import InputError
 from symcalc.files.paths import PathLike
 from symcalc.files.text import open_text
-from symcalc.schema import Node
+from symcalc.reading.node import Node
 
 MAX_DEPTH = 64
 MAX_CHARACTERS = 2**29

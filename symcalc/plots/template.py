@@ -10,7 +10,7 @@ from symcalc.files.paths import PathLike
 from symcalc.plots.style import COLOURS, figure, literal
 
 if TYPE_CHECKING:
-    from symcalc.binned.results import Posterior, TemplateFit
+    from symcalc.template.results import Posterior, TemplateFit
 
 _MOST_PANELS = 3
 _MOST_POINTS = 500  # more bins than this are drawn in groups

@@ -16,7 +16,7 @@ from symcalc.arrays import Array
 from symcalc.symbolic.conditions import Comparison, Equal, Flat, Less, Where, absolute
 from symcalc.symbolic.evaluate import vectorised
 from symcalc.symbolic.parse import names_in, symbol
-from symcalc.symbolic.shapes import UnitArea
+from symcalc.symbolic.shapes.named import UnitArea
 from symcalc.symbolic.special import Erfcx, Largest
 
 Formula: TypeAlias = Expr

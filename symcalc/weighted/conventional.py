@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from symcalc.arrays import Array
-from symcalc.weighted.acceptance import Accepted
+from symcalc.unbinned.acceptance import Accepted
+from symcalc.unbinned.density.density import Density, Normalised, Values
+from symcalc.unbinned.density.derivatives import Area
+from symcalc.unbinned.efficiency import Efficiency, Perfect
+from symcalc.unbinned.mixture import Mixture, Objective, Sample, added
+from symcalc.unbinned.solving import maximise
+from symcalc.unbinned.spec import Spec
 from symcalc.weighted.chain import Estimate
-from symcalc.weighted.density import Density, Normalised, Values
-from symcalc.weighted.efficiency import Efficiency, Perfect
-from symcalc.weighted.equations import Stack, control_sums
-from symcalc.weighted.mixture import Mixture, Objective, Sample, added
-from symcalc.weighted.setup import Setup
-from symcalc.weighted.solving import maximise
-from symcalc.weighted.terms import Area
-from symcalc.weighted.unfolding import Unfolding, WeightTerms
+from symcalc.weighted.sandwich import EstimatingEquations, control_sums
+from symcalc.weighted.sweights import SWeightMatrix, WeightTerms
 
 _PURPOSE = "a conventional fit"
 
@@ -60,17 +60,17 @@ class FullModel(Mixture):
     components: dict[str, Joint]
 
     @staticmethod
-    def of(setup: Setup) -> "FullModel":
-        densities = controls = setup.shapes("control", _PURPOSE)
-        if setup.discriminating:
-            ranges = {**setup.discriminating, **setup.control}
+    def of(spec: Spec) -> "FullModel":
+        densities = controls = spec.shapes("control", _PURPOSE)
+        if spec.discriminating:
+            ranges = {**spec.discriminating, **spec.control}
             densities = {
                 name: replace(shape, formula=shape.formula * controls[name].formula, ranges=ranges)
-                for name, shape in setup.shapes("discriminating", _PURPOSE).items()
+                for name, shape in spec.shapes("discriminating", _PURPOSE).items()
             }
-        accepted = bool(setup.discriminating)
+        accepted = bool(spec.discriminating)
         return FullModel(
-            {n: Joint(densities[n], controls[n], setup.efficiency, accepted) for n in controls}
+            {n: Joint(densities[n], controls[n], spec.efficiency, accepted) for n in controls}
         )
 
     def expected(self, values: Values) -> Objective:
@@ -110,18 +110,18 @@ class FullModel(Mixture):
 
 
 def conventional_fit(
-    setup: Setup,
+    spec: Spec,
     sample: Sample,
     start: Values,
     *,
     near: bool = False,
-    unfolding: Unfolding | None = None,
+    unfolding: SWeightMatrix | None = None,
 ) -> Estimate:
     """It is called like a ``WeightedFit``, and has no use for an ``unfolding``."""
-    model = FullModel.of(setup)
-    found = maximise(model, sample, setup.parameters, start, "the conventional fit", near=near)
+    model = FullModel.of(spec)
+    found = maximise(model, sample, spec.parameters, start, "the conventional fit", near=near)
 
-    def stack() -> Stack:
+    def stack() -> EstimatingEquations:
         local = model.at(found.values)
         sums = added(
             control_sums(local(b.points), b.points, 1.0, WeightTerms.plain(b.weights), Perfect())
@@ -129,8 +129,8 @@ def conventional_fit(
         )
         bias = sums.bias - model.expected(found.values).hessian * sums.square / sums.weight
         shifts = sums.shifts
-        if setup.efficiency.uncertain:
+        if spec.efficiency.uncertain:
             shifts = model.shifts(found.values, found.curvature)
-        return Stack(found, sums._replace(bias=bias, shifts=shifts))
+        return EstimatingEquations(found, sums._replace(bias=bias, shifts=shifts))
 
     return Estimate(found, stack)

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from symcalc.arrays import Array
 from symcalc.errors import InputError
-from symcalc.schema import argument
-from symcalc.weighted.matrices import inverse
+from symcalc.reading.node import argument
+from symcalc.unbinned.matrices import inverse
 
 
 def weighted_covariance(

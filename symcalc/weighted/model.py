@@ -11,15 +11,18 @@ from symcalc.errors import listing
 from symcalc.files.documents import read_document
 from symcalc.files.events import Events
 from symcalc.files.paths import PathLike
+from symcalc.parallel import Runner, choose_seed
+from symcalc.reading.node import Node, argument
 from symcalc.results import Notice
-from symcalc.schema import Node, argument
-from symcalc.toys import Runner, choose_seed
-from symcalc.weighted import fitting, forecast, sampling, splot
-from symcalc.weighted.efficiency import Perfect
-from symcalc.weighted.reading import read_edges, read_setup
+from symcalc.unbinned import generate
+from symcalc.unbinned.efficiency import Perfect
+from symcalc.unbinned.events import available, check_not_empty, select
+from symcalc.unbinned.read import read_edges, read_spec
+from symcalc.unbinned.spec import Spec
+from symcalc.weighted import fit as fitting
+from symcalc.weighted import splot
+from symcalc.weighted.coverage import predict
 from symcalc.weighted.results import Coverage, Fit, Simulation
-from symcalc.weighted.selection import available, check_not_empty, select
-from symcalc.weighted.setup import Setup
 from symcalc.weighted.splot import SWeights
 
 MAX_TIMEOUT = 86_400
@@ -44,29 +47,29 @@ class WeightedModel:
     True
     """
 
-    _setup: Setup
+    _spec: Spec
 
     @classmethod
     def load(cls, path: PathLike) -> "WeightedModel":
         """Read a TOML or JSON model file."""
-        return cls(read_setup(read_document(path)))
+        return cls(read_spec(read_document(path)))
 
     @classmethod
     def from_dict(cls, tables: Mapping[str, Any]) -> "WeightedModel":
         """Build a model from the tables that a model file would hold."""
-        return cls(read_setup(Node(tables)))
+        return cls(read_spec(Node(tables)))
 
     def __repr__(self) -> str:
-        return f"<WeightedModel of {listing(self._setup.species)} in {listing(self.variables)}>"
+        return f"<WeightedModel of {listing(self._spec.species)} in {listing(self.variables)}>"
 
     @property
     def variables(self) -> list[str]:
         """The discriminating variables, then the control variables."""
-        return [*self._setup.discriminating, *self._setup.control]
+        return [*self._spec.discriminating, *self._spec.control]
 
     def with_values(self, /, **values: float) -> "WeightedModel":
         """The model with other values for constants, parameters, or the yields of species."""
-        return WeightedModel(self._setup.with_values(values))
+        return WeightedModel(self._spec.with_values(values))
 
     @np.errstate(all="ignore")
     def coverage(
@@ -92,9 +95,9 @@ class WeightedModel:
             Also measure the pulls in so many simulated experiments.
         """
         seconds = min(argument("timeout", timeout).positive(), MAX_TIMEOUT)
-        return forecast.coverage(
-            self._setup,
-            self._setup.target(species),
+        return predict.coverage(
+            self._spec,
+            self._spec.target(species),
             seconds if exact else None,
             _repeats(toys, seed, jobs, scheduler),
         )
@@ -133,14 +136,14 @@ class WeightedModel:
         bootstrap
             Add both bootstraps' errors, from so many resamplings.
         """
-        setup, resampling = self._setup, _repeats(bootstrap, seed, jobs, scheduler)
-        species = setup.target(species)
-        shapes = fitting.shapes_in_fit(setup, species, conventional)
-        method = fitting.choose_method(setup, species, bins, conventional)
-        ranges = {**setup.discriminating, **setup.control}
-        selection = select(setup, events, ranges, weights, where)
+        spec, resampling = self._spec, _repeats(bootstrap, seed, jobs, scheduler)
+        species = spec.target(species)
+        shapes = fitting.shapes_in_fit(spec, species, conventional)
+        method = fitting.choose_method(spec, species, bins, conventional)
+        ranges = {**spec.discriminating, **spec.control}
+        selection = select(spec, events, ranges, weights, where)
         check_not_empty(selection, ranges)
-        return fitting.fit(setup, selection, species, method, shapes, resampling)
+        return fitting.fit(spec, selection, species, method, shapes, resampling)
 
     @np.errstate(all="ignore")
     def sweights(
@@ -161,28 +164,28 @@ class WeightedModel:
             Edges in discriminating variables, for cut-and-count weights (Pivk and Le Diberder,
             section 4).
         """
-        setup, notices = self._setup, []
-        for shape in setup.shapes("discriminating", "computing sWeights").values():
-            shape.check(setup.values)
+        spec, notices = self._spec, []
+        for shape in spec.shapes("discriminating", "computing sWeights").values():
+            shape.check(spec.values)
         bins = None
         if slices is not None:
-            bins = read_edges(argument("slices", slices), setup.discriminating, "discriminating")
-        control = available(setup, events, setup.control)
-        known = any(species.control_known for species in setup.species.values())
-        if (absent := [name for name in setup.control if name not in control]) and not known:
-            setup = replace(setup, control=control, efficiency=Perfect())
+            bins = read_edges(argument("slices", slices), spec.discriminating, "discriminating")
+        control = available(spec, events, spec.control)
+        known = any(species.control_known for species in spec.species.values())
+        if (absent := [name for name in spec.control if name not in control]) and not known:
+            spec = replace(spec, control=control, efficiency=Perfect())
             message = f"the events lack {listing(absent)}, so no range or efficiency in it applies"
             notices.append(Notice("missing_control", message))
-        ranges = {**setup.discriminating, **setup.control}
-        selection = select(setup, events, ranges, weights, where)
+        ranges = {**spec.discriminating, **spec.control}
+        selection = select(spec, events, ranges, weights, where)
         check_not_empty(selection, ranges)
-        result = splot.sweights(setup, selection, bins)
+        result = splot.sweights(spec, selection, bins)
         return replace(result, warnings=(*notices, *result.warnings))
 
     @np.errstate(all="ignore")
     def simulate(self, *, seed: int | None = None) -> Simulation:
         """A Poisson number of accepted events of each species. They are in ``.columns``."""
-        return sampling.simulate(self._setup, choose_seed(seed))
+        return generate.simulate(self._spec, choose_seed(seed))
 
 
 def _repeats(

@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from symcalc.arrays import Array
-from symcalc.weighted.acceptance import Accepted
-from symcalc.weighted.binning import bin_integrals
-from symcalc.weighted.chain import Weighing, control_shapes
-from symcalc.weighted.density import Density, Values
-from symcalc.weighted.efficiency import Bins, Perfect
-from symcalc.weighted.mixture import Sample
+from symcalc.unbinned.acceptance import Accepted
+from symcalc.unbinned.density.density import Density, Values
+from symcalc.unbinned.efficiency import Bins, Perfect
+from symcalc.unbinned.mixture import Sample
+from symcalc.unbinned.spec import Spec, yield_of
+from symcalc.weighted.chain import WeightedEvents, control_shapes
+from symcalc.weighted.chi2_fit import bin_integrals
 from symcalc.weighted.results import Histogram, Projection
-from symcalc.weighted.setup import Setup, yield_of
-from symcalc.weighted.unfolding import Unfolding
+from symcalc.weighted.sweights import SWeightMatrix
 
 SPLOT_BINS = 30
 
@@ -31,13 +31,13 @@ def histogram(values: Array, weights: Array, edges: Array, real: int | None = No
 
 
 def splot(
-    species: Sequence[Weighing], variable: str, edges: Array, *, corrected: bool = True
+    species: Sequence[WeightedEvents], variable: str, edges: Array, *, corrected: bool = True
 ) -> Histogram:
     """Of a control variable, for the sum of some species, ``corrected`` for the efficiency."""
     parts = [replace(own, bins=Bins({variable: edges})).weighted() for own in species]
     points, weights = parts[0].points, np.sum([part.weights for part in parts], axis=0)
     if not corrected:
-        weights *= species[0].setup.efficiency(points)
+        weights *= species[0].spec.efficiency(points)
     return histogram(points[variable], weights, edges, len(species[0].sample))
 
 
@@ -52,48 +52,48 @@ def contents(shapes: Mapping[str, Density], values: Values, variable: str, count
 
 
 @np.errstate(all="ignore")
-def of_fit(weighing: Weighing, values: Values) -> list[Projection]:
+def of_fit(weighing: WeightedEvents, values: Values) -> list[Projection]:
     """The discriminating fit where there is one, then the fit of the control variables."""
-    setup, species, sample = weighing.setup, weighing.species, weighing.sample
-    found = _discriminating(setup, sample, values) if setup.discriminating else []
-    label = _events(setup).capitalize()
+    spec, species, sample = weighing.spec, weighing.species, weighing.sample
+    found = _discriminating(spec, sample, values) if spec.discriminating else []
+    label = _events(spec).capitalize()
     if weighing.unfolding is not None:
-        shapes, label = control_shapes(setup, species, "a plot"), f"sWeighted {_events(setup)}"
+        shapes, label = control_shapes(spec, species, "a plot"), f"sWeighted {_events(spec)}"
         values = {**values, yield_of(species): float(weighing.weighted().weights.sum())}
     else:
-        shapes = setup.shapes("control", "a plot")
-        if setup.discriminating:  # The yields count accepted events.
-            shares = {n: Accepted(s.at(values), setup.efficiency).share for n, s in shapes.items()}
+        shapes = spec.shapes("control", "a plot")
+        if spec.discriminating:  # The yields count accepted events.
+            shares = {n: Accepted(s.at(values), spec.efficiency).share for n, s in shapes.items()}
             values = {**values, **{yield_of(n): values[yield_of(n)] / shares[n] for n in shapes}}
     count = weighing.bins.shape[0] if weighing.bins else _bins_for(sample)
     return [*found, *_fitted(shapes, values, label, count, lambda v, e: splot([weighing], v, e))]
 
 
 @np.errstate(all="ignore")
-def of_sweights(setup: Setup, sample: Sample, unfolding: Unfolding) -> list[Projection]:
+def of_sweights(spec: Spec, sample: Sample, unfolding: SWeightMatrix) -> list[Projection]:
     """The discriminating fit, then every species' sPlots."""
-    found = _discriminating(setup, sample, unfolding.solution.values)
-    for name in setup.unfolded:
-        for variable, ends in setup.control.items():
+    found = _discriminating(spec, sample, unfolding.solution.values)
+    for name in spec.unfolded:
+        for variable, ends in spec.control.items():
             edges = np.linspace(*ends, SPLOT_BINS + 1)
-            data = splot([Weighing(setup, sample, name, unfolding)], variable, edges)
-            found.append(Projection(variable, f"sWeighted {_events(setup)}", data, species=name))
+            data = splot([WeightedEvents(spec, sample, name, unfolding)], variable, edges)
+            found.append(Projection(variable, f"sWeighted {_events(spec)}", data, species=name))
     return found
 
 
-def _events(setup: Setup) -> str:
-    return "events" if isinstance(setup.efficiency, Perfect) else "corrected events"
+def _events(spec: Spec) -> str:
+    return "events" if isinstance(spec.efficiency, Perfect) else "corrected events"
 
 
 def _bins_for(sample: Sample) -> int:
     return int(np.clip(math.sqrt(len(sample)) / 2, 10, 50))
 
 
-def _discriminating(setup: Setup, sample: Sample, values: Values) -> list[Projection]:
+def _discriminating(spec: Spec, sample: Sample, values: Values) -> list[Projection]:
     def data(variable: str, edges: Array) -> Histogram:
         return histogram(sample.points[variable], sample.weights, edges)
 
-    shapes = setup.shapes("discriminating", "a plot")
+    shapes = spec.shapes("discriminating", "a plot")
     return list(_fitted(shapes, values, "Events", _bins_for(sample), data))
 
 

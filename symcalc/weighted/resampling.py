@@ -9,16 +9,16 @@ import numpy as np
 
 from symcalc.arrays import Array
 from symcalc.errors import InputError, NoAnswerError
+from symcalc.parallel import Runner, pull_moments
+from symcalc.reading.node import argument
 from symcalc.results import Notice
-from symcalc.schema import argument
-from symcalc.toys import Runner, pull_moments
+from symcalc.unbinned.density.density import Values
+from symcalc.unbinned.generate import Generator
+from symcalc.unbinned.mixture import Sample
+from symcalc.unbinned.spec import Spec
 from symcalc.weighted.chain import Estimate
-from symcalc.weighted.density import Values
-from symcalc.weighted.mixture import Sample
 from symcalc.weighted.results import Pulls
-from symcalc.weighted.sampling import Generator
-from symcalc.weighted.setup import Setup
-from symcalc.weighted.unfolding import Unfolding
+from symcalc.weighted.sweights import SWeightMatrix
 
 MAX_REPEATS = 10**6
 
@@ -30,18 +30,18 @@ class Method(Protocol):
 
     def __call__(
         self,
-        setup: Setup,
+        spec: Spec,
         sample: Sample,
         start: Values,
         *,
         near: bool = False,
-        unfolding: Unfolding | None = None,
+        unfolding: SWeightMatrix | None = None,
     ) -> Estimate: ...
 
 
 def bootstraps(
     method: Method,
-    setup: Setup,
+    spec: Spec,
     sample: Sample,
     found: Estimate,
     count: int,
@@ -51,7 +51,7 @@ def bootstraps(
     """The errors of Langenbruch's section 4.2 (d) and (e), and how many of the fits failed."""
     count = argument("bootstrap", count).integer(2, MAX_REPEATS)
     names = found.solution.names
-    work = partial(_bootstrap, method, setup, sample, found.values, names, found.unfolding)
+    work = partial(_bootstrap, method, spec, sample, found.values, names, found.unfolding)
     values = np.concatenate(
         list(runner.toys(work, count, chunk=_CHUNK, seed=seed, label="bootstrap"))
     )
@@ -65,11 +65,11 @@ def bootstraps(
 @np.errstate(all="ignore")
 def _bootstrap(
     method: Method,
-    setup: Setup,
+    spec: Spec,
     sample: Sample,
     best: Values,
     names: Sequence[str],
-    unfolding: Unfolding | None,
+    unfolding: SWeightMatrix | None,
     random: "np.random.Generator",
     count: int,
 ) -> Array:
@@ -77,7 +77,7 @@ def _bootstrap(
     for both in values:
         # Each event is taken a Poisson number of times, so that the total fluctuates too.
         drawn = sample[np.repeat(np.arange(len(sample)), random.poisson(1, len(sample)))]
-        kept, derived_again = setup.redrawn(random, efficiency=False), setup.redrawn(random)
+        kept, derived_again = spec.redrawn(random, efficiency=False), spec.redrawn(random)
         for row, model, weights in zip(both, (kept, derived_again), (unfolding, None), strict=True):
             with suppress(InputError, NoAnswerError):
                 fitted = method(model, drawn, best, near=True, unfolding=weights).solution.values
@@ -87,7 +87,7 @@ def _bootstrap(
 
 def toy_pulls(
     method: Method,
-    setup: Setup,
+    spec: Spec,
     truth: Values,
     methods: Sequence[str],
     count: int,
@@ -96,7 +96,7 @@ def toy_pulls(
 ) -> tuple[dict[str, dict[str, Pulls]], int]:
     """The pulls of each name in ``truth`` by method, and how many of the fits failed."""
     count = argument("toys", count).integer(2, MAX_REPEATS)
-    work = partial(_toys, method, setup, truth, methods)
+    work = partial(_toys, method, spec, truth, methods)
     pulls = np.concatenate(list(runner.toys(work, count, chunk=_CHUNK, seed=seed)))
     pulls = pulls[np.isfinite(pulls[:, -1]).all(axis=1)]
     if len(pulls) < 2:
@@ -111,17 +111,17 @@ def toy_pulls(
 @np.errstate(all="ignore")
 def _toys(
     method: Method,
-    setup: Setup,
+    spec: Spec,
     truth: Values,
     methods: Sequence[str],
     random: "np.random.Generator",
     count: int,
 ) -> Array:
-    generate, pulls = Generator(setup, "a toy"), np.full((count, len(methods), len(truth)), np.nan)
+    generate, pulls = Generator(spec, "a toy"), np.full((count, len(methods), len(truth)), np.nan)
     for toy in pulls:
-        sample, model = generate(random), setup.redrawn(random)
+        sample, model = generate(random), spec.redrawn(random)
         with suppress(InputError, NoAnswerError):
-            found = method(model, sample, setup.values, near=True)
+            found = method(model, sample, spec.values, near=True)
             covariances = found.stack().covariances()
             index = [found.solution.names.index(name) for name in truth]
             misses = np.array([found.solution.values[name] - true for name, true in truth.items()])

@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 from symcalc.arrays import Array
 from symcalc.errors import InputError, unknown
 from symcalc.files.events import Events
+from symcalc.reading.node import argument
 from symcalc.results import LIBRARY_ONLY, Notice
-from symcalc.schema import argument
-from symcalc.weighted.chain import Weighing, discriminate
-from symcalc.weighted.diagnostics import dependence, misfit
-from symcalc.weighted.efficiency import Bins
-from symcalc.weighted.fitting import corrected_yields, summarise
+from symcalc.unbinned.efficiency import Bins
+from symcalc.unbinned.events import Selection, by_row, select
+from symcalc.unbinned.spec import Spec
+from symcalc.weighted.chain import WeightedEvents, discriminate
+from symcalc.weighted.fit import corrected_yields, summarise
+from symcalc.weighted.notices import dependence, misfit
 from symcalc.weighted.projections import SPLOT_BINS, histogram, of_sweights, splot
 from symcalc.weighted.results import Fit, Histogram
-from symcalc.weighted.selection import Selection, by_row, select
-from symcalc.weighted.setup import Setup
-from symcalc.weighted.unfolding import Unfolding
+from symcalc.weighted.sweights import SWeightMatrix
 
 _MAX_BINS = 100_000
 
@@ -47,14 +47,14 @@ class SWeights(Fit):
 
     sum_rules: SumRules
     weights: dict[str, Array] = field(metadata=LIBRARY_ONLY, repr=False, compare=False)
-    _setup: Setup = field(metadata=LIBRARY_ONLY, repr=False, compare=False)
+    _spec: Spec = field(metadata=LIBRARY_ONLY, repr=False, compare=False)
     _selection: Selection = field(metadata=LIBRARY_ONLY, repr=False, compare=False)
-    _unfolding: Unfolding = field(metadata=LIBRARY_ONLY, repr=False, compare=False)
+    _unfolding: SWeightMatrix = field(metadata=LIBRARY_ONLY, repr=False, compare=False)
 
     @np.errstate(all="ignore")
     def __call__(self, events: Events) -> dict[str, Array]:
         """The sWeights of other events: 0 outside the discriminating ranges."""
-        selection = select(self._setup, events, self._setup.discriminating)
+        selection = select(self._spec, events, self._spec.discriminating)
         weights = _by_row(self._unfolding, self._unfolding.inverse, selection)
         return {name: weights[name] for name in self.weights}
 
@@ -90,19 +90,21 @@ class SWeights(Fit):
         corrected
             Whether to divide by the efficiency (Eq. 108).
         """
-        setup, sample = self._setup, self._selection.sample
+        spec, sample = self._spec, self._selection.sample
         names = [species] if isinstance(species, str) else species or list(self.weights)[:1]
-        parts = [Weighing(setup, sample, name, self._unfolding) for name in self._checked(names)]
+        parts = [
+            WeightedEvents(spec, sample, name, self._unfolding) for name in self._checked(names)
+        ]
         if isinstance(values, str):
-            if values not in setup.control:
-                raise unknown("control variable", values, setup.control, "values")
-            return splot(parts, values, _edges(bins, setup.control[values]), corrected=corrected)
+            if values not in spec.control:
+                raise unknown("control variable", values, spec.control, "values")
+            return splot(parts, values, _edges(bins, spec.control[values]), corrected=corrected)
         if self._unfolding.known.any():
             raise InputError("with control_known, values must name a control variable")
         x = by_row(values, self._selection.used, "values")
         weights = np.sum([part.weighted().weights for part in parts], axis=0)
         if not corrected:
-            weights *= setup.efficiency(sample.points)
+            weights *= spec.efficiency(sample.points)
         return histogram(x, weights, _edges(bins, (float(x.min()), float(x.max()))))
 
     def _checked(self, species: Sequence[str]) -> Sequence[str]:
@@ -122,47 +124,49 @@ def _edges(bins: int | ArrayLike, ends: tuple[float, float]) -> Array:
     return edges
 
 
-def _by_row(unfolding: Unfolding, rows: Array, selection: Selection) -> dict[str, Array]:
+def _by_row(unfolding: SWeightMatrix, rows: Array, selection: Selection) -> dict[str, Array]:
     weights = unfolding.combined(rows, selection.sample.points)
     weights[np.isnan(weights)] = 0  # where no species has any density
     return dict(zip(unfolding.species, map(selection.spread, weights), strict=True))
 
 
-def sweights(setup: Setup, selection: Selection, slices: Bins | None) -> SWeights:
-    """``setup`` has only those control variables that the events have."""
-    sample, shapes = selection.sample, setup.shapes("discriminating", "computing sWeights")
-    unfolding = discriminate(setup, sample, setup.values, slices=slices)
+def sweights(spec: Spec, selection: Selection, slices: Bins | None) -> SWeights:
+    """``spec`` has only those control variables that the events have."""
+    sample, shapes = selection.sample, spec.shapes("discriminating", "computing sWeights")
+    unfolding = discriminate(spec, sample, spec.values, slices=slices)
     first = unfolding.solution
     weights = _by_row(unfolding, unfolding.inverse, selection)
-    weights = {name: weights[name] for name in setup.unfolded}
-    full = Weighing(setup, sample, next(iter(weights)), unfolding).count().full()
+    weights = {name: weights[name] for name in spec.unfolded}
+    full = WeightedEvents(spec, sample, next(iter(weights)), unfolding).count().full()
     notices = [*selection.warnings, *first.warnings]
     notices += [notice for shape in shapes.values() for notice in shape.notices(first.values)]
     if slices is None:
         notices += misfit(shapes, first.values, sample)
-        notices += dependence(setup, unfolding, sample)
+        notices += dependence(spec, unfolding, sample)
     if unfolding.known.any():
         message = "with control_known, a histogram of these weights still lacks a term (Eq. 43)"
         notices.append(Notice("known_control", message))
     kind = "Extended fit" if slices is None else f"Counts in {slices.count} slices"
     summary = replace(
-        summarise(setup, selection, first.values, first.names, [], full, {}),
-        model=f"{kind} of {', '.join(setup.discriminating)}",
-        corrected_yields=corrected_yields(setup, sample, unfolding),
+        summarise(spec, selection, first.values, first.names, [], full, {}),
+        model=f"{kind} of {', '.join(spec.discriminating)}",
+        corrected_yields=corrected_yields(spec, sample, unfolding),
         warnings=tuple(notices),
-        projections=partial(of_sweights, setup, sample, unfolding),
+        projections=partial(of_sweights, spec, sample, unfolding),
     )
     return SWeights(
         **{member.name: getattr(summary, member.name) for member in fields(Fit)},
         sum_rules=_sum_rules(unfolding, selection, list(weights.values())),
         weights=weights,
-        _setup=setup,
+        _spec=spec,
         _selection=selection,
         _unfolding=unfolding,
     )
 
 
-def _sum_rules(unfolding: Unfolding, selection: Selection, weights: Sequence[Array]) -> SumRules:
+def _sum_rules(
+    unfolding: SWeightMatrix, selection: Selection, weights: Sequence[Array]
+) -> SumRules:
     own, kept = selection.spread(selection.sample.weights), ~unfolding.known
     expected = unfolding.inverse[np.ix_(kept, kept)]
     errors = np.sqrt(expected.diagonal())

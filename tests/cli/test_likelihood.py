@@ -2,7 +2,7 @@ import pytest
 
 from symcalc import InputError, likelihoods
 from symcalc.files.tables import read_table
-from tests.binned import exact
+from tests.template import exact
 
 ONE = ("likelihood", "--k", 7, "--sumw", 3.2, "--sumw2", 0.8)
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from symcalc import CountingModel, CountingTable, InputError
-from symcalc.counting.axes import axis
+from symcalc.counting.planning.axes import axis
 from tests.counting.generators import random_model, random_workspace
 
 YIELDS = "sample,SR\ntop,20 ± 1\nZ+jets,10.0 +/- 1.0\ntotal,30 ± 1.4\nsignal,10\ndata,41\n"

@@ -11,8 +11,10 @@ from scipy.optimize import minimize
 from scipy.special import xlogy
 
 from symcalc import CountingModel, InputError
-from symcalc.counting import closed, layout, profiles
-from symcalc.counting.options import Options
+from symcalc.counting import profiles
+from symcalc.counting.likelihood import layout
+from symcalc.counting.one_region import closed_forms
+from symcalc.counting.read.options import Options
 from tests import reference
 from tests.counting.generators import exact_z, random_model
 
@@ -83,8 +85,8 @@ def test_closed_forms_and_the_solver_agree(kind, count):
     constraint = kind if "sigma" in values else None
     one = Options(values, [np.array([False])] * count, constraint).model()
     for ours, solved in (
-        (closed.expected(one), profiles.expected(one.structure, "prefit")),
-        (closed.observed(one), profiles.observed(one.structure)),
+        (closed_forms.expected(one), profiles.expected(one.spec, "prefit")),
+        (closed_forms.observed(one), profiles.observed(one.spec)),
     ):
         assert ours.z == approx(solved.z, rel=1e-9, abs=1e-9)
         assert ours.backgrounds == approx(solved.backgrounds, rel=1e-6, abs=1e-7)

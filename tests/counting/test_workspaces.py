@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 from symcalc import CountingModel, CountingTable, InputError
-from symcalc.counting import workspace
-from symcalc.schema import Node
+from symcalc.counting.read import workspace
+from symcalc.reading.node import Node
 from tests.counting.generators import in_pyhf, pyhf_z, random_workspace
 
 
@@ -17,12 +17,10 @@ from tests.counting.generators import in_pyhf, pyhf_z, random_workspace
 def test_the_likelihood_is_pyhfs(seed, bins):
     data = random_workspace(seed, bins)
     theirs, counts = in_pyhf(data)
-    structure = workspace.read(Node(data), None)
-    likelihood = structure.likelihood
+    spec = workspace.read(Node(data), None)
+    likelihood = spec.likelihood
     objective = likelihood.objective(likelihood.observed())
-    places = dict(
-        zip((p.name for p in structure.parameters), likelihood.layout.places, strict=True)
-    )
+    places = dict(zip((p.name for p in spec.parameters), likelihood.layout.places, strict=True))
     order = [places[name] for name in theirs.config.par_names]
     start, rng = np.array(theirs.config.suggested_init()), np.random.default_rng(seed)
     differences = []

@@ -5,7 +5,7 @@ from iminuit.cost import template_nll_asy
 
 from symcalc import kernels
 from symcalc.kernels import fast, generated
-from tests.binned import exact
+from tests.template import exact
 
 GRID = exact.grid(700)
 inf = np.inf

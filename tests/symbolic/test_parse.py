@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from symcalc import InputError
 from symcalc.symbolic.evaluate import selection, vectorised
 from symcalc.symbolic.parse import MAX_DEPTH, MAX_LENGTH, names_in, parse
-from symcalc.symbolic.shapes import named_shapes
+from symcalc.symbolic.shapes.named import named_shapes
 
 
 def value(text, **known):

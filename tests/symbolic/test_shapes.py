@@ -7,8 +7,8 @@ import pytest
 from scipy import integrate, special, stats
 
 from symcalc.symbolic.parse import parse, symbol
-from symcalc.symbolic.shapes import SHAPES, named_shapes
-from symcalc.weighted.density import Density
+from symcalc.symbolic.shapes.named import SHAPES, named_shapes
+from symcalc.unbinned.density.density import Density
 
 RANGES = {"x": (1.0, 9.0)}
 X = np.linspace(1.03, 8.97, 23)

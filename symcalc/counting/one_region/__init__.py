@@ -1,0 +1,1 @@
+"""One signal region, where closed forms and exact sums spare the fit."""

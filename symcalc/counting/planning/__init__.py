@@ -1,0 +1,1 @@
+"""Questions about an experiment that is still to be made."""

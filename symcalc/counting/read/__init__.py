@@ -1,0 +1,1 @@
+"""Options, tables, model files and workspaces in; a counting model out."""

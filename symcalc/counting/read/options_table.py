@@ -1,0 +1,137 @@
+"""Reads a table with one case a row, whose columns are named as the options."""
+
+import re
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from symcalc.arrays import Array, Index, Mask
+from symcalc.counting.read.options import ALIASES, NAMES, Options, split
+from symcalc.counting.read.sources import FromOptions
+from symcalc.errors import InputError, listing, unknown
+from symcalc.files.headers import normalised
+from symcalc.files.paths import PathLike
+from symcalc.files.tables import Table, read_table
+from symcalc.results import Notice
+
+_GREEK = {"τ": "tau", "σ": "sigma", "α": "alpha"}
+_NEAR_MISSES = {"signal": "s", "background": "b", "bkg": "b", "observed": "n", "obs": "n"}
+_NEAR_MISSES |= {"nobs": "n", "data": "n"}
+_REMARK = re.compile(r"(?<=\S)\s*(?:\(.*\)|\[.*\]|%)$")  # as in sigma (%) or tau (CR/SR)
+
+
+def read(
+    path: PathLike, given: Mapping[str, Any]
+) -> tuple[Table, list[tuple[Index, FromOptions]], list[Notice]]:
+    """The table, its rows grouped by the cells that they fill, and warnings about its columns."""
+    for name in given:
+        if name not in (*NAMES, "constraint"):
+            raise unknown("option", name, [*NAMES, "constraint"])
+    fallback = Options.of(**given)
+    table = read_table(path, [*NAMES, *map(normalised, ALIASES), "constraint"])
+    columns, notices = _columns(table)
+    both = {"tau", "alpha"}
+    for name in fallback.values:
+        if name in columns or (name in both and both & columns.keys()):
+            message = f"{table.source} has its own {name}, so the option is not used."
+            notices.append(Notice("unused_option", message))
+    fill = {
+        name: arrays
+        for name, arrays in fallback.values.items()
+        if name not in columns and not (name in both and both & columns.keys())
+    }
+
+    cells: dict[str, list[Array]] = {name: [] for name in columns}
+    percent: list[Mask] = []
+    for name, headers in columns.items():
+        for header in headers:
+            if name == "sigma":
+                numbers, signs = _relative(header, *table.quantities(header, empty=np.nan))
+                percent.append(signs)
+            elif "%" in header:
+                raise InputError(f"{table.source}: only sigma can be in per cent, not {header!r}")
+            else:
+                numbers = table.numbers(header, empty=np.nan, infinite=name == "tau")
+            cells[name].append(numbers)
+    column = table.find("constraint")
+    constraints = np.char.lower(table.text(column)) if column else np.array([""])
+
+    recipes = []
+    for rows in _groups([np.isnan(a) for arrays in cells.values() for a in arrays], constraints):
+        first = rows[0]
+        values = {
+            name: kept
+            for name, arrays in cells.items()
+            if (kept := [array[rows] for array in arrays if not np.isnan(array[first])])
+        }
+        pairs = zip(percent, cells.get("sigma", ()), strict=True)
+        flags = [flag[rows] for flag, array in pairs if not np.isnan(array[first])]
+        options = fill | values
+        constraint = str(constraints[first % len(constraints)]) or fallback.constraint
+
+        def place(point: int, rows: Index = rows) -> str:
+            return f"{table.place(int(rows[point]))}: "
+
+        if not values:
+            raise InputError(f"{place(0)}the row has no numbers")
+        constraint = constraint if "sigma" in options or "sigma" not in cells else None
+        recipe = FromOptions(Options(options, flags or fallback.percent, constraint, place), True)
+        recipes.append((rows, recipe))
+    return table, recipes, notices
+
+
+def _columns(table: Table) -> tuple[dict[str, list[str]], list[Notice]]:
+    """The headers of each option: one, or b1, b2 and so on for several backgrounds."""
+    found: dict[str, dict[int, str]] = {}
+    doubts = []
+    for header in table.names:
+        word = normalised(_REMARK.sub("", header))
+        word = re.sub("[τσα]", lambda letter: _GREEK[letter[0]], word).replace("1/tau", "alpha")
+        name, index = split(word)
+        if name in NAMES:
+            if (other := found.setdefault(name, {}).setdefault(index or 0, header)) != header:
+                raise InputError(f"{table.source}: {other!r} and {header!r} both mean {name}")
+        elif meant := _near_miss(word):
+            message = f"{table.source}: the column {header!r} is not used; is it {meant}?"
+            doubts.append((meant, Notice("unused_column", message)))
+    if not found:
+        raise InputError(
+            f"{table.source} has none of the columns {listing(NAMES)}; "
+            f"it has {listing(table.names)}"
+        )
+    columns = {name: [headers[i] for i in sorted(headers)] for name, headers in found.items()}
+    return columns, [notice for meant, notice in doubts if meant not in columns]
+
+
+def _near_miss(word: str) -> str | None:
+    if word == "constraint" or re.match("(input)*[zp](error|isbound)?(expected|observed)", word):
+        return None
+    if re.search("err|unc|syst|sigma|^d(elta)?b$|^δb$", word):
+        return "sigma"
+    near = get_close_matches(word, [*NAMES[2:5], "constraint", *_NEAR_MISSES], 1, 0.8)
+    return _NEAR_MISSES.get(near[0], near[0]) if near else None
+
+
+def _relative(header: str, numbers: Array, signs: Mask) -> tuple[Array, Mask]:
+    """A column of sigma whose header says that it is in per cent, or a fraction."""
+    remark = "".join(_REMARK.findall(header)).lower()
+    if re.search("%|per ?cent", remark):
+        return numbers, np.ones_like(signs)
+    if re.search("rel|frac", remark):
+        return np.where(signs, numbers, 100 * numbers), np.ones_like(signs)
+    return numbers, signs
+
+
+def _groups(blanks: list[Mask], constraints: Any) -> list[Index]:
+    """The rows that describe the same kind of model."""
+    varying: list[Mask | Index] = [blank for blank in blanks if blank.any()]
+    if len(constraints) > 1:
+        varying.append(np.unique(constraints, return_inverse=True)[1])
+    if not varying:
+        return [np.arange(len(blanks[0]))]
+    kinds = np.zeros(len(blanks[0]), dtype=np.intp)
+    for column in varying:
+        kinds = np.unique(kinds * (int(column.max()) + 1) + column, return_inverse=True)[1]
+    return sorted((np.flatnonzero(kinds == k) for k in range(kinds.max() + 1)), key=lambda r: r[0])

@@ -1,0 +1,139 @@
+"""What a model was made from, kept so that a scan can make it again with some numbers changed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from symcalc.arrays import Array
+from symcalc.counting.experiment import Case
+from symcalc.counting.read.options import NAMES, Options, split
+from symcalc.counting.spec import Spec
+from symcalc.errors import InputError, listing, unknown
+from symcalc.files.paths import PathLike, split_address
+from symcalc.reading.node import Node, argument
+from symcalc.results import Notice
+
+if TYPE_CHECKING:
+    from symcalc.counting.planning.axes import Axis
+
+
+class Recipe(Protocol):
+    def case(self, changes: Mapping[str, "Axis"]) -> Case:
+        """The model, with one point for each value of the changes."""
+
+
+@dataclass(frozen=True)
+class FromOptions:
+    options: Options
+    batched: bool = False
+
+    def case(self, changes: Mapping[str, "Axis"]) -> Case:
+        options = self.options
+        if len({(stem, index or 0) for stem, index in map(split, changes)}) < len(changes):
+            raise InputError(f"vary: {' and '.join(changes)} are the same quantity")
+        for name, axis in changes.items():
+            if (stem := split(name)[0]) not in NAMES or stem == "n":
+                raise unknown("quantity", name, [*NAMES[:-2], "m", "luminosity"], "vary")
+            if axis.percent and stem != "sigma":
+                raise InputError(f"vary {name} takes no percentage")
+            options = options.varied(name, axis.values, axis.percent)
+        return Case(options.model(), self.batched, options.place)
+
+    def at(self, point: int) -> "FromOptions":
+        """One row of a table."""
+        old = self.options
+        values = {k: [a[[point % len(a)]] for a in arrays] for k, arrays in old.values.items()}
+        percent = [flags[[point % len(flags)]] for flags in old.percent]
+        return FromOptions(Options(values, percent, old.constraint, lambda _: old.place(point)))
+
+
+@dataclass(frozen=True)
+class FromSpec:
+    spec: Spec
+    notices: tuple[Notice, ...] = ()
+
+    def case(self, changes: Mapping[str, "Axis"]) -> Case:
+        from symcalc.counting.planning.axes import varied
+
+        spec = self.spec
+        for name, axis in changes.items():
+            spec = varied(spec, name, axis).check(f"vary {name}")
+        return Case(spec, notices=self.notices)
+
+
+@dataclass(frozen=True)
+class FromModelFile:
+    """A model file, whose numbers may be formulas in the symbols that ``values`` gives."""
+
+    root: Node
+    values: Mapping[str, float] = field(default_factory=dict)
+    free: Sequence[str] = ()
+
+    def case(self, changes: Mapping[str, "Axis"]) -> Case:
+        from symcalc.counting.read import model_file
+
+        values = {k: np.array([argument(k, v).number()]) for k, v in self.values.items()}
+        values |= {name: axis.fractions for name, axis in changes.items()}
+        used: set[str] = set()
+
+        def evaluate(node: Node) -> Array:
+            from symcalc.symbolic.evaluate import vectorised
+            from symcalc.symbolic.parse import names_in, parse
+
+            used.update(names := names_in(formula := parse(node.text(), node.place)))
+            if missing := [name for name in names if name not in values]:
+                raise node.error(
+                    f"must be a number, but has the symbol {listing(missing)}: give a value with "
+                    f"--set {missing[0]}=VALUE, or get the closed form from zcalc derive"
+                )
+            return np.atleast_1d(vectorised([formula], names)(*(values[x] for x in names))[0])
+
+        spec, notices = model_file.read(self.root, evaluate, self.free)
+        for name in self.values:
+            if name not in used:
+                raise unknown("symbol", name, sorted(used), "set")
+        return FromSpec(spec.check(self.root.source), notices).case(
+            {k: v for k, v in changes.items() if k not in used}
+        )
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a model. Each kind of model takes only some of these."""
+
+    free: Sequence[str] = ()
+    values: Mapping[str, float] | None = None
+    patch: Sequence[object] = ()
+    signal: str | None = None
+    measurement: str | None = None
+
+    def allow(self, kind: str, *names: str) -> None:
+        for name, value in vars(self).items():
+            if value and name not in names:
+                raise InputError(f"{name.replace('values', 'set')} does not apply to {kind}")
+
+
+def from_path(path: PathLike, reading: Reading) -> Recipe:
+    """A model file or a workspace by its extension, .toml or .json; else a yield table."""
+    if Path(split_address(path)[0]).suffix.lower() in (".toml", ".json"):
+        from symcalc.files.documents import read_document
+
+        return from_document(read_document(path), reading)
+    from symcalc.counting.read import yield_table
+
+    reading.allow("a yield table", "free")
+    return FromSpec(*yield_table.read(path, reading.free))
+
+
+def from_document(root: Node, reading: Reading) -> Recipe:
+    if "channels" not in (key.lower() for key in root.entries()):
+        reading.allow("a model file", "values", "free")
+        return FromModelFile(root, reading.values or {}, reading.free)
+    from symcalc.counting.read import patches, workspace
+
+    reading.allow("a workspace", "patch", "signal", "measurement")
+    patched, notices = patches.apply(root, reading.patch, reading.signal)
+    return FromSpec(workspace.read(patched, reading.measurement), notices)

@@ -1,0 +1,227 @@
+"""The one form of every counting model, from two options to a HistFactory workspace.
+
+A region's rate is the sum over samples of (yield + shifts)·factors. Any number may have a leading
+axis of points, so that a table or a scan is one model and one solve.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+import numpy as np
+
+from symcalc.arrays import Array, Index
+from symcalc.errors import InputError, listing
+
+if TYPE_CHECKING:
+    from symcalc.counting.likelihood.poisson import Likelihood
+
+Values: TypeAlias = float | Array  # one number, or one a point
+Kind: TypeAlias = Literal["scale", "linear", "power", "code4", "shift"]
+
+MAX_REGIONS = 100_000
+MAX_SAMPLES = 1_000
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A free or constrained parameter. Equal bounds, or a width of zero, hold it."""
+
+    name: str
+    start: Values = 1.0
+    lower: Values = 0.0
+    upper: Values = np.inf
+    constraint: Literal["free", "gaussian", "poisson"] = "free"
+    #: The auxiliary measurement, in the parameter's units. A Poisson one counts centre/width².
+    centre: Values = 1.0
+    width: Values = 1.0
+    #: The systematic that it belongs to, where that has one parameter a region.
+    group: str = ""
+
+
+def signal_strength(name: str = "mu") -> Parameter:
+    return Parameter(name, lower=-np.inf)
+
+
+def unit_gaussian(name: str, lower: Values = -np.inf) -> Parameter:
+    return Parameter(name, 0.0, lower, constraint="gaussian", centre=0.0)
+
+
+@dataclass(frozen=True)
+class Modifier:
+    """How one parameter θ acts on one sample in some regions.
+
+    ``scale`` multiplies by θ. The others are 1 + up at θ = 1 and 1 + down at θ = −1: ``linear`` as
+    HistFactory's code4p, ``code4`` as its namesake, and ``power`` as (1 + up)^θ. A ``shift`` adds
+    up or down to the yield, as code4p. Both have the shape (points or 1, regions or 1).
+    """
+
+    parameter: str
+    sample: int
+    regions: Index
+    kind: Kind = "scale"
+    up: Array = field(default_factory=lambda: np.ones((1, 1)))
+    down: Array = field(default_factory=lambda: -np.ones((1, 1)))
+
+
+@dataclass(frozen=True)
+class Spec:
+    """Regions, samples and what modifies them. The first parameter is the signal strength."""
+
+    regions: tuple[str, ...]
+    samples: tuple[str, ...]
+    yields: Array  # (points or 1, samples, regions)
+    parameters: tuple[Parameter, ...]
+    modifiers: tuple[Modifier, ...]
+    observed: Array | None = None  # (points or 1, regions)
+    correlations: Mapping[tuple[str, str], float] = field(default_factory=dict)
+
+    @cached_property
+    def likelihood(self) -> "Likelihood":
+        from symcalc.counting.likelihood.poisson import Likelihood
+
+        return Likelihood(self)
+
+    @cached_property
+    def points(self) -> int:
+        arrays = [self.yields, *(m.up for m in self.modifiers)]
+        return max(map(len, arrays if self.observed is None else [*arrays, self.observed]))
+
+    @cached_property
+    def signal_cells(self) -> Array:
+        """1 where the signal strength scales a sample in a region, else 0."""
+        cells = np.zeros(self.yields.shape[1:])
+        for modifier in self.modifiers:
+            if modifier.parameter == self.parameters[0].name:
+                cells[modifier.sample, modifier.regions] = 1
+        return cells
+
+    @cached_property
+    def signal(self) -> Array:
+        summed: Array = (self.yields * self.signal_cells).sum(axis=1)
+        return summed
+
+    @cached_property
+    def background(self) -> Array:
+        summed: Array = (self.yields * (1 - self.signal_cells)).sum(axis=1)
+        return summed
+
+    @property
+    def systematics(self) -> list[str]:
+        """The constrained parameters that can move, with each group named once."""
+        names = (
+            p.group or p.name
+            for p in self.parameters
+            if p.constraint != "free" and np.any(np.less(p.lower, p.upper) & np.greater(p.width, 0))
+        )
+        return list(dict.fromkeys(names))
+
+    @property
+    def spec(self) -> "Spec":
+        return self
+
+    @cached_property
+    def nuisances(self) -> list[str]:
+        return [parameter.name for parameter in self.parameters[1:]]
+
+    def sentence(self, *, numbers: bool = True) -> str:
+        """The model in words."""
+        free = [
+            p.name
+            for p in self.parameters[1:]
+            if p.constraint == "free" and np.any(p.lower < p.upper)
+        ]
+        cells = zip(self.samples, self.signal_cells, strict=True)
+        backgrounds = listing(name for name, row in cells if not row.any())
+        return (
+            f"{_count(len(self.regions), 'region')}; backgrounds: {backgrounds or 'none'}; free "
+            f"factors: {listing(free) or 'none'}; {_count(len(self.systematics), 'systematic')}."
+        )
+
+    def take(self, points: Index | slice) -> "Spec":
+        """The model at some of its points."""
+
+        def some(values: Array) -> Array:
+            return values[points] if np.ndim(values) and len(values) > 1 else values
+
+        numbers = ("start", "lower", "upper", "centre", "width")
+        return replace(
+            self,
+            yields=some(self.yields),
+            parameters=tuple(
+                replace(p, **{name: some(getattr(p, name)) for name in numbers})  # type: ignore[arg-type]
+                for p in self.parameters
+            ),
+            modifiers=tuple(replace(m, up=some(m.up), down=some(m.down)) for m in self.modifiers),
+            observed=None if self.observed is None else some(self.observed),
+        )
+
+    def scaled(self, factors: Array) -> "Spec":
+        """Each yield times its factor, (points, samples, regions); relative errors are kept."""
+        factors = np.broadcast_to(factors, (len(factors), *self.yields.shape[1:]))
+
+        def follow(modifier: Modifier) -> Modifier:
+            if modifier.kind != "shift":
+                return modifier
+            factor = factors[:, modifier.sample, modifier.regions]
+            return replace(modifier, up=modifier.up * factor, down=modifier.down * factor)
+
+        modifiers = tuple(map(follow, self.modifiers))
+        return replace(self, yields=self.yields * factors, modifiers=modifiers)
+
+    def with_signal_times(self, factor: Array) -> "Spec":
+        return self.scaled(np.where(self.signal_cells, factor[:, None, None], 1.0))
+
+    def with_luminosity(self, factor: Array) -> "Spec":
+        return self.scaled(factor[:, None, None])
+
+    def centred(self, x: Array) -> "Spec":
+        """The model with its nominal values and its constraints' centres at the vectors x."""
+        columns = x.T[self.likelihood.layout.places]
+        pairs = zip(self.parameters, columns, strict=True)
+        moved = tuple(replace(p, start=column, centre=column) for p, column in pairs)
+        return replace(self, parameters=(self.parameters[0], *moved[1:]))
+
+    def with_signal(self, signal: Array) -> "Spec":
+        """The model with other signal yields, (points, regions)."""
+        samples = np.flatnonzero(self.signal_cells.any(axis=1))
+        if len(samples) > 1:
+            raise InputError(f"signal can replace one sample, but mu scales {len(samples)}")
+        if (outside := (signal != 0).any(axis=0) & (self.signal_cells[samples[0]] == 0)).any():
+            raise InputError(f"signal: mu does not act in {self.regions[outside.argmax()]!r}")
+        old = self.signal[:, None]
+        ratio = np.divide(signal[:, None], old, out=np.ones_like(signal[:, None]), where=old != 0)
+        moved = self.scaled(np.where(self.signal_cells, ratio, 1.0))
+        return replace(moved, yields=np.where(self.signal_cells, signal[:, None], self.yields))
+
+    def without(self, *systematics: str) -> "Spec":
+        """The model with some systematics acting on nothing."""
+        gone = {p.name for p in self.parameters if (p.group or p.name) in systematics}
+        return replace(self, modifiers=tuple(m for m in self.modifiers if m.parameter not in gone))
+
+    def check(self, place: str) -> "Spec":
+        """Refuse yields that cannot describe the counts."""
+
+        def refuse(wrong: Array, complaint: str, values: Array) -> None:
+            if wrong.any():
+                point, region = np.argwhere(wrong)[0]
+                value = np.broadcast_to(values, wrong.shape)[point, region]
+                where = f"{place}{': ' if place else ''}region {self.regions[region]!r}"
+                raise InputError(f"{where} {complaint.format(f'{value:g}')}")
+
+        rounding = 1e-14 * np.abs(self.yields).sum(axis=1)
+        total = self.signal + self.background
+        refuse(self.background < -rounding, "has a negative total background, {}", self.background)
+        refuse(total < -rounding, "has a negative total with the signal, {}", total)
+        if self.observed is not None:
+            empty = rounding == 0
+            for modifier in self.modifiers:
+                if modifier.kind == "shift":
+                    empty[:, modifier.regions] &= (modifier.up == 0).all(axis=0)
+            refuse(empty & (self.observed > 0), "has {} events, but no sample", self.observed)
+        return self
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"

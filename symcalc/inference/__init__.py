@@ -1,0 +1,1 @@
+"""Whatever compares fits, written once for every kind of model."""

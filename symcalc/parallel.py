@@ -1,0 +1,150 @@
+"""The one runner for toys and other independent work: here, on processes or on Dask.
+
+Toys are split into chunks of a fixed size, and each chunk has its own stream of the seed. So the
+result depends on the seed alone, and memory on the chunk's size alone.
+"""
+
+import math
+import signal
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from symcalc.arrays import Array
+from symcalc.errors import InputError, NoAnswerError, require
+from symcalc.progress import track
+from symcalc.reading.node import argument
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+MAX_JOBS = 1024
+MAX_TOYS = 10**10
+_CONNECT_SECONDS = 10
+
+
+def choose_seed(seed: int | None) -> int:
+    """The user's seed, or a fresh one that is short enough to type again."""
+    if seed is None:
+        return int(np.random.default_rng().integers(2**31))
+    return argument("seed", seed).integer()
+
+
+def pull_moments(pulls: Array) -> tuple[float, float, float]:
+    """The mean, the width, and the width's error with no assumption that pulls are Gaussian."""
+    pulls = pulls[np.isfinite(pulls)]
+    if len(pulls) < 2:
+        return math.nan, math.nan, math.nan
+    mean, width = float(pulls.mean()), float(pulls.std(ddof=1))
+    spread = float(((pulls - mean) ** 2).std(ddof=1)) / math.sqrt(len(pulls))
+    return mean, width, spread / (2 * width) if width else 0.0
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where independent work runs. For ``jobs`` above 1 or a ``scheduler`` it must pickle."""
+
+    jobs: int = 1
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        argument("jobs", self.jobs).integer(1, MAX_JOBS)
+        if self.scheduler is not None and self.jobs > 1:
+            raise InputError("give jobs (local processes) or scheduler (a Dask cluster), not both")
+
+    def toys(
+        self,
+        work: Callable[["np.random.Generator", int], T],
+        total: int,
+        *,
+        chunk: int,
+        seed: int,
+        stream: int = 0,
+        label: str = "toys",
+    ) -> Iterator[T]:
+        """Yield ``work(generator, size)`` for chunks that add up to ``total``, in order.
+
+        Runs that share a seed are independent if their ``stream`` differs.
+        """
+        starts = range(0, argument(label, total).integer(1, MAX_TOYS), chunk)
+        tasks = (
+            (np.random.SeedSequence(seed, spawn_key=(stream, i)), min(chunk, starts.stop - start))
+            for i, start in enumerate(starts)
+        )
+        return self.map(partial(_seeded, work), tasks, len(starts), label)
+
+    def map(
+        self, work: Callable[[T], U], tasks: Iterable[T], count: int, label: str
+    ) -> Iterator[U]:
+        """Yield ``work(task)`` for each of ``count`` tasks, in order."""
+        if self.scheduler is None and min(self.jobs, count) <= 1:
+            yield from track(map(work, tasks), count, label)
+            return
+        pool = (
+            _processes(min(self.jobs, count)) if self.scheduler is None else _dask(self.scheduler)
+        )
+        with pool as (executor, workers):
+            yield from track(_in_order(executor, work, tasks, 4 * workers), count, label)
+
+
+def _seeded(
+    work: Callable[["np.random.Generator", int], T], task: tuple["np.random.SeedSequence", int]
+) -> T:
+    stream, size = task
+    return work(np.random.default_rng(stream), size)
+
+
+def _in_order(
+    executor: "Executor", work: Callable[[T], U], tasks: Iterable[T], ahead: int
+) -> Iterator[U]:
+    """``executor.map``, with no more than ``ahead`` tasks submitted at a time."""
+    pending: deque[Future[U]] = deque()
+    for task in tasks:
+        pending.append(executor.submit(work, task))
+        if len(pending) >= ahead:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+@contextmanager
+def _processes(jobs: int) -> Iterator[tuple["Executor", int]]:
+    import multiprocessing
+    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+
+    others = set(multiprocessing.active_children())
+    # Forking is unsafe once BLAS or numba has started threads. Workers leave Ctrl-C to the parent.
+    context = multiprocessing.get_context("spawn")
+    executor = ProcessPoolExecutor(jobs, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+    try:
+        yield executor, jobs
+    except BrokenExecutor as error:
+        raise NoAnswerError(
+            "a worker process died: memory ran out, or a script that uses jobs lacks "
+            "the guard `if __name__ == '__main__':`"
+        ) from error
+    except BaseException:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
+        raise
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _dask(address: str) -> Iterator[tuple["Executor", int]]:
+    distributed = require("distributed", "cluster", "a scheduler")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"scheduler: cannot reach Dask at {address!r}: {error}") from error
+    with client:
+        yield client.get_executor(pure=False), max(1, sum(client.nthreads().values()))

@@ -1,0 +1,1 @@
+"""Counting likelihoods, profiled in closed form."""

@@ -1,0 +1,1 @@
+"""Named shapes, their landmarks and their integrals."""

@@ -1,0 +1,1 @@
+"""The likelihoods of a bin whose prediction comes from finite simulation."""

@@ -1,0 +1,1 @@
+"""Unbinned fits of a sum of species. Nothing here knows of sWeights."""

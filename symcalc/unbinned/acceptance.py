@@ -1,0 +1,62 @@
+"""A species' control distribution as the detector accepts it, εP."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from symcalc.arrays import Array
+from symcalc.errors import InputError
+from symcalc.unbinned.density.density import Normalised
+from symcalc.unbinned.density.derivatives import Area, Terms, integrated
+from symcalc.unbinned.density.quadrature import Cuts, Points, Quadrature, take
+from symcalc.unbinned.efficiency import Efficiency
+from symcalc.unbinned.mixture import Sample
+
+
+@dataclass(frozen=True)
+class Accepted:
+    """``cuts`` are those of whatever else will be summed over its ``nodes``."""
+
+    density: Normalised
+    efficiency: Efficiency
+    cuts: Sequence[Cuts] = ()
+
+    def __call__(self, points: Points) -> Terms:
+        return self.density(points).times(self.efficiency(points))
+
+    @cached_property
+    def rule(self) -> Quadrature:
+        cuts = [self.density.cuts, self.efficiency.cuts, *self.cuts]
+        rule = Quadrature(self.density.function.ranges, cuts, lambda points: self(points).probe())
+        if rule.divergent[0]:
+            raise InputError(f"{self.efficiency.place} is negative or not finite at {rule.trouble}")
+        return rule
+
+    @cached_property
+    def area(self) -> Area:
+        """The share of the events that is accepted, ∫εP."""
+        area = integrated(self, self.rule)
+        if not area.sign > 0:
+            raise InputError(f"{self.efficiency.place} is zero wherever there are events")
+        return area
+
+    @property
+    def share(self) -> float:
+        return float(np.exp(self.area.log))
+
+    @cached_property
+    def nodes(self) -> Sample:
+        """Points whose weights add up to 1."""
+        points, weights, _ = self.rule.nodes()
+        weights = weights * self(points).value
+        return Sample(take(points, weights > 0), weights[weights > 0] / weights.sum())
+
+    def shifts(self) -> tuple[Array, Array]:
+        """How ln ∫εP and its gradient move with each uncertainty of the efficiency."""
+        points, weights = self.nodes.points, self.nodes.weights
+        terms = self.density(points)
+        centred = terms.slopes / terms.factor - self.area.gradient[:, None]
+        shifts = self.efficiency.shifts(points, np.vstack([weights, centred * weights]))
+        return shifts[0], shifts[1:]

@@ -1,0 +1,1 @@
+"""Users' shapes as normalised densities, with their derivatives."""

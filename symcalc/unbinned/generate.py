@@ -1,0 +1,118 @@
+"""Draws events from a model, by rejection in the cells that quadrature has adapted to it."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from symcalc.arrays import Array, Index
+from symcalc.errors import InputError
+from symcalc.unbinned.acceptance import Accepted
+from symcalc.unbinned.density.quadrature import BLOCK, Points, blocks, stretched, subdivided, take
+from symcalc.unbinned.efficiency import Perfect
+from symcalc.unbinned.mixture import Sample
+from symcalc.unbinned.spec import Kind, Spec, yield_of
+from symcalc.weighted.results import Simulation
+
+MAX_EVENTS = 10**9
+
+_CELLS = 2000  # for each variable
+_MARGIN = 1.25  # of the envelope over the largest value seen in a cell
+
+
+class Sampler:
+    """Draws from εP."""
+
+    def __init__(self, shape: Accepted) -> None:
+        self.shape, self.axes = shape, shape.rule.axes
+        count, panels = len(self.axes), math.prod(len(axis.panels) for axis in self.axes)
+        parts = max(1, int((_CELLS * count / panels) ** (1 / count)))
+        self.cells = [subdivided(axis.panels, parts) for axis in self.axes]
+        every = np.arange(math.prod(map(len, self.cells)))
+        self.envelope = np.zeros(len(every))
+        for corner in product((0.001, 0.5, 0.999), repeat=count):
+            for block in blocks(len(every)):
+                heights = self._at(every[block], np.array(corner)[:, None])[1]
+                self.envelope[block] = np.fmax(self.envelope[block], _MARGIN * heights)
+        if not self.envelope.any():
+            raise InputError(
+                "a shape is too narrow, or the efficiency too small, to draw events from"
+            )
+
+    def _at(self, cells: Index, offsets: Array) -> tuple[Points, Array]:
+        """The points at these offsets within cells, and the density in those offsets."""
+        points: Points = {}
+        height, lines = np.ones(len(cells)), np.arange(len(cells))
+        along = np.unravel_index(cells, [len(panels) for panels in self.cells])
+        for axis, panels, index, offset in zip(self.axes, self.cells, along, offsets, strict=True):
+            segment, start, stop = panels[index].T
+            ends, first = self.shape.rule.ends(axis, points), segment.astype(np.intp)
+            line = lines % len(ends)
+            t = start + (stop - start) * offset
+            points[axis.name], slope = stretched(ends[line, first], ends[line, first + 1], t)
+            height *= slope * (stop - start)
+        return points, np.nan_to_num(height * self.shape(points).value, posinf=0)
+
+    def __call__(self, random: "np.random.Generator", count: int) -> Points:
+        envelope, missing = self.envelope.copy(), count
+        found: list[Points] = []
+        while missing > 0 or not found:
+            size, total = min(4 * BLOCK, 2 * missing + 16), envelope.cumsum()
+            cells = np.searchsorted(total, random.random(size) * total[-1], "right")
+            points, heights = self._at(cells, random.random((len(self.axes), size)))
+            if (above := heights > envelope[cells]).any():  # The envelope was too low: start again.
+                np.maximum.at(envelope, cells[above], 2 * heights[above])
+                found, missing = [], count
+                continue
+            kept = np.flatnonzero(random.random(size) * envelope[cells] < heights)[:missing]
+            found.append(take(points, kept))
+            missing -= len(kept)
+        return {name: np.concatenate([part[name] for part in found]) for name in found[0]}
+
+
+class Generator:
+    """Draws whole experiments from a model."""
+
+    def __init__(self, spec: Spec, purpose: str) -> None:
+        values = spec.values
+        self.samplers: dict[str, list[Sampler]] = {name: [] for name in spec.species}
+        self.means = {name: values[yield_of(name)] for name in spec.species}
+        kinds: tuple[Kind, ...] = ("discriminating", "control")
+        for kind in (kind for kind in kinds if getattr(spec, kind)):
+            for name, density in spec.shapes(kind, purpose).items():
+                density.check(values, derivatives=False)
+                efficiency = spec.efficiency if kind == "control" else Perfect()
+                shape = Accepted(density.at(values), efficiency)
+                share = shape.share  # which is an error if nothing is accepted
+                self.means[name] *= 1 if spec.discriminating else share
+                self.samplers[name].append(Sampler(shape))
+
+    def by_species(self, random: "np.random.Generator", counts: Index) -> Points:
+        parts = [
+            {name: x for sampler in samplers for name, x in sampler(random, count).items()}
+            for samplers, count in zip(self.samplers.values(), counts, strict=True)
+        ]
+        return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
+
+    def counts(self, random: "np.random.Generator") -> Index:
+        if (total := sum(self.means.values())) > MAX_EVENTS:
+            raise InputError(f"at most {MAX_EVENTS:,} events can be drawn, got {total:.6g}")
+        return random.poisson(list(self.means.values()))
+
+    def __call__(self, random: "np.random.Generator") -> Sample:
+        counts = self.counts(random)
+        return Sample(self.by_species(random, counts), np.ones(counts.sum()))
+
+
+def simulate(spec: Spec, seed: int) -> Simulation:
+    """A Poisson number of each species, shuffled."""
+    generator, random = Generator(spec, "simulating"), np.random.default_rng(seed)
+    counts = generator.counts(random)
+    points, order = generator.by_species(random, counts), random.permutation(counts.sum())
+    return Simulation(
+        int(counts.sum()),
+        dict(zip(spec.species, counts.tolist(), strict=True)),
+        seed,
+        take(points, order),
+        np.repeat(np.arange(len(counts)), counts)[order],
+    )

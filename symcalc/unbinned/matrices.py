@@ -1,0 +1,69 @@
+"""Inverts Hessians in any units, and says what is wrong with one that has no inverse."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from symcalc.arrays import Array, Mask
+from symcalc.errors import InputError, NoAnswerError, listing
+from symcalc.unbinned.spec import yield_of
+
+_SINGULAR = 1e-11  # the least eigenvalue of a matrix scaled to a unit diagonal
+_YIELD = yield_of("")
+
+
+def _scaled_inverse(matrix: Array) -> Array:
+    scale = 1 / np.sqrt(np.abs(matrix.diagonal()))
+    inverse: Array = np.linalg.inv(matrix * scale * scale[:, None]) * scale * scale[:, None]
+    return (inverse + inverse.T) / 2
+
+
+def inverse(hessian: Array, names: Sequence[str], free: Mask | None = None) -> Array:
+    """The inverse among the ``free`` parameters, with zeros for the others."""
+    index = np.arange(len(names)) if free is None else np.flatnonzero(free)
+    block, names = hessian[index[:, None], index], [names[i] for i in index.tolist()]
+    diagonal = block.diagonal()
+    if not np.isfinite(block).all():
+        raise NoAnswerError(f"the likelihood has no finite curvature in {listing(names)}")
+    if not diagonal.all():
+        name = names[int(np.abs(diagonal).argmin())]
+        if name.startswith(_YIELD):
+            raise NoAnswerError(f"no event lies where {name.removeprefix(_YIELD)} has any density")
+        raise InputError(f"nothing determines {name}: the normalised shapes do not change with it")
+    scale = 1 / np.sqrt(np.abs(diagonal))
+    sizes, vectors = np.linalg.eigh(block * scale * scale[:, None])
+    if len(sizes) and sizes[0] < _SINGULAR:
+        flat = np.abs(sizes) < _SINGULAR
+        direction = vectors[:, flat.argmax()]
+        involved = [name for name, part in zip(names, direction, strict=True) if abs(part) > 0.02]
+        if flat.any():
+            raise InputError(_degeneracy(involved))
+        raise NoAnswerError(f"the likelihood has no maximum in {listing(involved)}")
+    whole = np.zeros(hessian.shape)
+    whole[index[:, None], index] = _scaled_inverse(block)
+    return whole
+
+
+def conversion(given: Array, wanted: Array) -> Array:
+    """The T for which T·given·Tᵀ is ``wanted``: the identity, if these covariances are equal."""
+    errors = np.sqrt(wanted.diagonal())
+    scale = np.where(errors > 0, errors, 1)
+
+    def power(matrix: Array, exponent: float) -> Array:
+        sizes, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
+        kept = sizes > _SINGULAR / 1000
+        raised: Array = (vectors[:, kept] * sizes[kept] ** exponent) @ vectors[:, kept].T
+        return raised
+
+    converter: Array = errors[:, None] * (power(wanted, 0.5) @ power(given, -0.5)) / scale
+    return converter
+
+
+def _degeneracy(names: Sequence[str]) -> str:
+    species = [name.removeprefix(_YIELD) for name in names]
+    if not set(species) & set(names):
+        return (
+            f"the species {' and '.join(species)} cannot be told apart: "
+            "the shape of one is that of another, or a sum of others"
+        )
+    return f"{' and '.join(names)} cannot be told apart: nothing determines each alone; fix one"

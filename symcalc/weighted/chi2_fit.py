@@ -1,0 +1,145 @@
+"""Shapes integrated over bins, and the χ² fit of Langenbruch's Appendix C."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from symcalc.arrays import Array
+from symcalc.errors import InputError, NoAnswerError
+from symcalc.reading.parameters import Parameter
+from symcalc.results import Notice
+from symcalc.symbolic.derivatives import Jet
+from symcalc.unbinned.density.density import Density, Values
+from symcalc.unbinned.density.derivatives import Terms
+from symcalc.unbinned.density.quadrature import Points, Quadrature, blocks, size_of, take
+from symcalc.unbinned.efficiency import Bins
+from symcalc.unbinned.mixture import Mixture, Objective, Sample
+from symcalc.unbinned.solving import Problem, Solution
+from symcalc.weighted.results import ChiSquare
+
+MAX_BINS = 10_000
+
+_FEW = 10  # events in a bin
+
+
+def bin_integrals(density: Density, values: Values, bins: Bins, *, rough: bool = False) -> Jet:
+    """The share of a density in each bin, with its derivatives."""
+    shape = density.at(values)
+    rough = rough or len(bins.edges) > 2  # Such a grid of bins is fine enough in itself.
+    cuts = [shape.cuts, bins.cuts]
+    rule = Quadrature(density.ranges, cuts, lambda points: shape(points).probe(), rough=rough)
+    points, weights, _ = rule.nodes()
+    total: Jet = {}
+    for block in blocks(len(weights)):
+        here = take(points, block)
+        sums = shape(here).sums(weights[block], bins.index(here), bins.count)
+        total = {key: part + total.get(key, 0.0) for key, part in sums.items()}
+    return total
+
+
+@dataclass(frozen=True)
+class Sliced:
+    """A density that is a step function: its share of the bin that a point is in."""
+
+    density: Density
+    bins: Bins
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.density.parameters
+
+    @property
+    def place(self) -> str:
+        return self.density.place
+
+    def at(self, values: Values) -> Callable[[Points], Terms]:
+        shares, area = bin_integrals(self.density, values, self.bins), self.density.at(values).area
+
+        def terms(points: Points) -> Terms:
+            index = self.bins.index(points)
+            factor = {key: part[index] for key, part in shares.items()}
+            return Terms.of(factor, {(): 0.0}, len(area.gradient), size_of(points))
+
+        return terms
+
+
+@dataclass(frozen=True)
+class LinearScores:
+    """The terms of equations that are linear in the weights, and come from no likelihood."""
+
+    scores: Array
+
+    def curvature(self, weights: Array) -> Array:
+        return np.zeros((len(self.scores),) * 2)
+
+
+class HistogramFit:
+    """The χ² fit of Eq. 65. A single species is normalised to the sum of the weights (Eq. 70)."""
+
+    def __init__(self, shapes: Mapping[str, Density], bins: Bins, weighted: Sample, real: int):
+        """The first ``real`` events fluctuate; any others are a known distribution."""
+        index, self.bins = bins.index(weighted.points), bins
+        self.mixture = Mixture({name: Sliced(shape, bins) for name, shape in shapes.items()})
+        self.sums = np.bincount(index, weighted.weights, bins.count)
+        self.variances = np.bincount(index[:real], weighted.weights[:real] ** 2, bins.count)
+        self.entries = np.bincount(index[:real], minlength=bins.count)
+        self.precisions = np.where(self.variances > 0, 1 / self.variances, 0)
+        self.held = self.mixture.yields if len(shapes) == 1 else []
+
+    def _expected(self, values: Values) -> tuple[Array, Array, Callable[[Array], Array]]:
+        """Each bin's content, its gradient, and the sum of its Hessians with given weights."""
+        local = self.mixture.at(values)(self.bins.centres())
+        content = np.nan_to_num(local.total)
+        gradient = np.where(content != 0, local.scores * content, 0)
+        rows = np.flatnonzero(content)
+        if len(rows) < len(content):
+            local = self.mixture.at(values)(take(self.bins.centres(), rows))
+        return content, gradient, lambda weights: local.curvature((weights * content)[rows])
+
+    def _objective(self, values: Values) -> Objective:
+        content, gradient, curvature = self._expected(values)
+        pulls = (self.sums - content) * self.precisions
+        hessian = (gradient * self.precisions) @ gradient.T - curvature(pulls)
+        return Objective(pulls @ (self.sums - content) / 2, -gradient @ pulls, hessian)
+
+    def solve(
+        self, parameters: Mapping[str, Parameter], start: Values
+    ) -> tuple[Solution, Callable[[Points], LinearScores], ChiSquare]:
+        filled, names = int((self.variances > 0).sum()), self.mixture.names
+        unknown = sum(not (parameters[n].fixed or parameters[n].precision) for n in names)
+        if filled < unknown:
+            raise InputError(f"bins: {filled} filled bins cannot determine {unknown} parameters")
+        if not (total := float(self.sums.sum())) > 0:
+            raise NoAnswerError(f"the binned fit has no answer: the weights add up to {total:.6g}")
+        start = {**start, **{name: total for name in self.held if not parameters[name].fixed}}
+        content, gradient, _ = self._expected(start)
+        for name, slope in zip(names, gradient, strict=True):
+            moves = np.abs(slope).sum() * max(abs(start[name]), 1) > 1e-10 * content.sum()
+            if not (moves or name in self.mixture.yields or parameters[name].precision):
+                raise InputError(f"bins: no bin's content changes with {name}; choose other bins")
+        found = Problem(self._objective, names, parameters, "the binned fit").solve(
+            start, self.held
+        )
+        scores = self._expected(found.values)[1] * self.precisions
+        if self.held and not parameters[names[0]].fixed:
+            found, scores = self._with_normalisation(found, scores)
+        found = replace(found, warnings=(*found.warnings, *self._notices()))
+        chi2 = ChiSquare(2 * found.minimum, filled - unknown)
+        return found, lambda points: LinearScores(scores[:, self.bins.index(points)]), chi2
+
+    def _notices(self) -> Iterator[Notice]:
+        if empty := int((self.variances == 0).sum()):
+            yield Notice("empty_bins", f"{empty} empty bins have no error, and were left out")
+        if sparse := int(((self.entries > 0) & (self.entries < _FEW)).sum()):
+            message = f"{sparse} bins have under {_FEW} events, which biases a χ² fit; use fewer"
+            yield Notice("sparse_bins", message)
+
+    def _with_normalisation(self, found: Solution, scores: Array) -> tuple[Solution, Array]:
+        """With N = Σw as the yield's equation, and its effect on the others taken into theirs."""
+        hessian, free, precision = found.curvature.copy(), found.free.copy(), found.precision.copy()
+        scores = scores - hessian[:, :1]
+        hessian[0, :] = hessian[:, 0] = precision[0] = 0
+        hessian[0, 0] = scores[0] = 1 / self.variances.sum()
+        free[0] = True
+        return replace(found, curvature=hessian, free=free, precision=precision), scores

@@ -1,0 +1,1 @@
+"""What each error of a weighted fit will be, with no data."""

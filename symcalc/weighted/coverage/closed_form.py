@@ -1,0 +1,107 @@
+"""``coverage --exact``: asks SymPy for Eq. 26, and keeps what agrees with quadrature."""
+
+from collections.abc import Mapping
+from itertools import pairwise, product
+
+import numpy as np
+
+from symcalc.errors import NoAnswerError, listing
+from symcalc.results import Notice
+from symcalc.symbolic.deadline import within
+from symcalc.symbolic.shapes.integrals import Cell, Found, Task, bias_integrals
+from symcalc.unbinned.efficiency import Binned, Fitted
+from symcalc.unbinned.spec import Spec, yield_of
+from symcalc.weighted.coverage.expectation import Expectation
+from symcalc.weighted.results import ClosedForm, Exact
+
+_AGREEMENT = 1e-8
+
+
+def closed_forms(
+    spec: Spec, species: str, expected: Expectation, places: Mapping[str, int], timeout: float
+) -> tuple[Exact, list[Notice]]:
+    """``places`` are the parameters, each with its index in the expected sums."""
+    means = expected.first.means if expected.first else []
+    moments = {name: float(mean.square[0]) for name, mean in zip(spec.species, means, strict=False)}
+    task = Task(
+        {name: shape.formula for name, shape in spec.shapes("control", "coverage").items()},
+        {name: spec.values[yield_of(name)] for name in spec.species},
+        dict(spec.control),
+        _cells(spec),
+        spec.values,
+        list(places),
+        species,
+        moments,
+    )
+    notices = []
+    try:
+        results = within(timeout, bias_integrals, task)
+    except NoAnswerError as error:
+        results, notices = [], [Notice("no_closed_form", str(error))]
+    forms = {
+        found.key: ClosedForm(found.text, found.latex, found.value)
+        for found in results
+        if _agrees(found, spec, expected, places, moments)
+    }
+    forms |= {(kind, b, a, *rest): f for (kind, a, b, *rest), f in forms.items()}
+
+    def matrix(*prefix: str) -> dict[str, dict[str, ClosedForm]]:
+        kind, *rest = prefix
+        rows = {
+            a: {b: forms[key] for b in places if (key := (kind, a, b, *rest)) in forms}
+            for a in places
+        }
+        return {name: row for name, row in rows.items() if row}
+
+    def texts(field: str) -> dict[str, dict[str, str | None]]:
+        return {
+            a: {b: getattr(forms.get(("bias", a, b)), field, None) for b in places} for a in places
+        }
+
+    if missing := [
+        f"({a}, {b})" for a in places for b in places if a <= b and ("bias", a, b) not in forms
+    ]:
+        message = f"no closed form that agrees with quadrature turned up for {listing(missing)}"
+        notices.append(Notice("no_closed_form", f"{message}, within {timeout:g} s"))
+    factors = {name: found for name in moments if (found := matrix("factor", name))}
+    denominators = forms.get(("denominator", "", "")), forms.get(("general", "", ""))
+    return Exact(
+        texts("text"), texts("latex"), matrix("numerator"), *denominators, factors
+    ), notices
+
+
+def _cells(spec: Spec) -> list[Cell]:
+    efficiency = spec.efficiency
+    if not isinstance(efficiency, Binned):
+        return [
+            Cell(
+                dict(spec.control),
+                efficiency.shape.formula if isinstance(efficiency, Fitted) else 1.0,
+            )
+        ]
+    edges = {n: np.clip(e, *spec.control[n]).tolist() for n, e in efficiency.bins.edges.items()}
+    boxes = zip(product(*map(pairwise, edges.values())), efficiency.contents.tolist(), strict=True)
+    return [
+        Cell({**spec.control, **dict(zip(edges, box, strict=True))}, content)
+        for box, content in boxes
+        if content > 0 and all(low < high for low, high in box)
+    ]
+
+
+def _agrees(
+    found: Found,
+    spec: Spec,
+    expected: Expectation,
+    places: Mapping[str, int],
+    moments: Mapping[str, float],
+) -> bool:
+    kind, a, b, *species = found.key
+    events = sum(expected.counts.values())
+    produced = sum(spec.values[yield_of(name)] for name in spec.species)
+    if kind in ("denominator", "general"):
+        return abs(found.value - events / produced) <= _AGREEMENT * events / produced
+    sums = expected.parts[species[0]] if species else expected.stack.sums
+    unit = produced if kind == "numerator" else events * (moments[species[0]] if species else 1)
+    i, j = places[a], places[b]
+    size = np.sqrt(sums.outer[i, i] * sums.outer[j, j]) + abs(sums.bias[i, j])
+    return bool(abs(found.value * unit - sums.bias[i, j]) <= _AGREEMENT * size)

@@ -1,0 +1,168 @@
+"""``coverage``: what each error method will report, from the expected sums."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from symcalc.parallel import Runner
+from symcalc.results import Notice
+from symcalc.unbinned.density.density import inaccuracy
+from symcalc.unbinned.efficiency import Perfect
+from symcalc.unbinned.solving import Solution
+from symcalc.unbinned.spec import Spec, yield_of
+from symcalc.weighted.chain import WeightedFit
+from symcalc.weighted.coverage.closed_form import closed_forms
+from symcalc.weighted.coverage.expectation import Expectation, conventional_errors, expect
+from symcalc.weighted.fit import describe, named_matrix, negative_variances
+from symcalc.weighted.resampling import failures, toy_pulls
+from symcalc.weighted.results import Coverage, DiscriminatingFit, Forecast, Prediction
+
+_TITLES = {
+    "hesse": "Hesse",
+    "scaled": "Scaled",
+    "sumw2": "SumW2",
+    "sandwich": "Sandwich",
+    "corrected": "Corrected",
+}
+_RIGHT = 0.02  # a pull width within this of 1 counts as right
+
+
+def coverage(
+    spec: Spec, species: str, timeout: float | None, toys: tuple[int, int, Runner] | None
+) -> Coverage:
+    """``timeout`` asks for closed forms; ``toys`` is their number, seed, and where they run."""
+    spec.check_all_used()
+    shapes = [shape for own in spec.species.values() for shape in own.shapes.values()]
+    for shape in shapes:
+        shape.check(spec.values)
+    expected = expect(spec, species)
+    fit, events = expected.stack.solution, sum(expected.counts.values())
+    errors = {m: np.sqrt(c.diagonal()) for m, c in expected.stack.covariances().items()}
+    conventional = conventional_errors(spec)
+    if spec.discriminating and not isinstance(spec.efficiency, Perfect):
+        conventional.pop(yield_of(species), None)  # It counts accepted events.
+    # The sWeights of a species of fixed yield add up to that yield, with no error.
+    held = [
+        n for n in fit.names if spec.parameters[n].fixed and isinstance(spec.efficiency, Perfect)
+    ]
+    forecasts = {
+        name: _forecast(
+            fit.values[name], {m: e[i] for m, e in errors.items()}, conventional.get(name)
+        )
+        for i, name in enumerate(fit.names)
+        if fit.free[i] and name not in held
+    }
+    notices = [notice for shape in shapes for notice in shape.notices(spec.values)]
+    notices += inaccuracy(expected.error, "the expectation")
+    notices += [*negative_variances(errors, fit.names, held), *_near_limits(spec, forecasts)]
+    failed = None
+    if toys is not None:
+        forecasts, failed = _with_toys(spec, species, forecasts, list(errors), *toys)
+        notices += failures(failed, toys[0], "toys")
+    yields = {
+        name: forecasts.pop(yield_of(name)) for name in spec.species if yield_of(name) in forecasts
+    }
+    places = {name: fit.names.index(name) for name in forecasts}
+    exact = None
+    if timeout is not None:
+        exact, missing = closed_forms(spec, species, expected, places, timeout)
+        notices += missing
+    return Coverage(
+        parameters=forecasts,
+        yields=yields,
+        bias_term=named_matrix(places, expected.stack.sums.bias / events),
+        weight_moments=weight_moments(expected),
+        purity=expected.first.purity if expected.first else None,
+        discriminating=_first_fit(spec, expected.first.unfolding.solution)
+        if expected.first
+        else None,
+        events=events,
+        model=f"A fit of {', '.join(spec.control)}, {describe(spec, species)}",
+        verdict=_verdict(forecasts or {yield_of(name): f for name, f in yields.items()}),
+        exact=exact,
+        toys=toys[0] if toys else None,
+        failed_toys=failed,
+        seed=toys[1] if toys else None,
+        warnings=tuple(notices),
+    )
+
+
+def weight_moments(expected: Expectation) -> dict[str, float]:
+    """The mean square over a species' accepted events: of the sWeight, or else of the weight."""
+    if expected.first is not None:
+        squares = (float(mean.square[0]) for mean in expected.first.means)
+        return dict(zip(expected.parts, squares, strict=True))
+    return {
+        name: float(part.square / expected.counts[name]) for name, part in expected.parts.items()
+    }
+
+
+def _forecast(value: float, errors: Mapping[str, float], conventional: float | None) -> Forecast:
+    true = float(errors["full"])
+    methods = {
+        name: Prediction(float(error), float(true / error), math.erf(error / true / math.sqrt(2)))
+        for name, error in errors.items()
+    }
+    return Forecast(
+        value, true, methods, conventional, true / conventional if conventional else None
+    )
+
+
+def _with_toys(
+    spec: Spec,
+    species: str,
+    forecasts: Mapping[str, Forecast],
+    methods: list[str],
+    count: int,
+    seed: int,
+    runner: Runner,
+) -> tuple[dict[str, Forecast], int]:
+    truth = {name: forecast.value for name, forecast in forecasts.items()}
+    pulls, failed = toy_pulls(WeightedFit(species), spec, truth, methods, count, seed, runner)
+    return {
+        name: replace(f, methods={m: replace(p, toys=pulls[name][m]) for m, p in f.methods.items()})
+        for name, f in forecasts.items()
+    }, failed
+
+
+def _first_fit(spec: Spec, solution: Solution) -> DiscriminatingFit:
+    labels = {yield_of(name): f"N({name})" for name in spec.species}
+    places = {labels.get(n, n): i for i, n in enumerate(solution.names) if solution.free[i]}
+    errors = np.sqrt(solution.covariance.diagonal())
+    return DiscriminatingFit(
+        {name: float(errors[index]) for name, index in places.items()},
+        named_matrix(places, solution.covariance / np.outer(errors, errors)),
+    )
+
+
+def _near_limits(spec: Spec, forecasts: Mapping[str, Forecast]) -> Iterator[Notice]:
+    for name, forecast in forecasts.items():
+        limits = spec.parameters[name]
+        if min(limits.value - limits.low, limits.high - limits.value) < 2 * forecast.true_error:
+            message = f"{name} is within 2σ of a limit, where asymptotic errors do not hold"
+            yield Notice("near_limit", message)
+
+
+def _verdict(forecasts: Mapping[str, Forecast]) -> str:
+    """A sentence for each method that is wrong, on the parameter where it is worst."""
+    sentences, right = [], []
+    for method, title in _TITLES.items():
+        own = {name: forecast.methods[method] for name, forecast in forecasts.items()}
+        misses = {n: np.nan_to_num(abs(np.log(p.pull_width)), nan=np.inf) for n, p in own.items()}
+        name = max(misses, key=misses.__getitem__, default="")
+        if not own or misses[name] <= _RIGHT:
+            right.append(method)
+        elif math.isnan(width := own[name].pull_width):
+            sentences.append(f"{title} errors on {name} do not exist: the variance is negative.")
+        else:
+            wrong = f"{max(width, 1 / width):.2f} times too {'small' if width > 1 else 'large'}"
+            sentences.append(
+                f"{title} errors on {name} are {wrong}: "
+                f"68% intervals cover {own[name].coverage:.0%}."
+            )
+    if not sentences:
+        return "Every method's errors are right on this model."
+    others = f" Also right here: {', '.join(reversed(right))}." if right else ""
+    return "\n".join([*sentences, f"Use full, the default.{others}"])

@@ -1,0 +1,115 @@
+"""The sWeights of a discriminating fit, and the equations that fix them.
+
+With qₖ = Pₖ/D and W = Σ qqᵀ, the weights are W⁻¹q (Pivk and Le Diberder, Eq. 15 and 21). W takes
+in the species of fixed yield too, which gives the weights of their Eq. 56. A species whose control
+distribution is known stays out of W, and what leaks in from it is subtracted (Eq. 43).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from symcalc.arrays import Array, Mask
+from symcalc.unbinned.density.quadrature import Points, blocks, size_of, take
+from symcalc.unbinned.matrices import inverse
+from symcalc.unbinned.mixture import Local, Mixture
+from symcalc.unbinned.solving import Solution
+
+
+class WeightTerms(NamedTuple):
+    """What the weighted fit needs of a weight w: by event, or averaged over a species.
+
+    The stacked equations before that fit are Σ u·∂ln D for the parameters of the discriminating
+    fit, and Σ u·qₖ·sw for one row of W⁻¹, where u is an event's own weight and w = u·sw.
+    """
+
+    weight: Array
+    square: Array
+    cross: Array  # w times the event's term in each equation, (equations, events)
+    slopes: Array  # ∂w in each of their unknowns, (equations, events)
+
+    @staticmethod
+    def plain(weights: Array) -> "WeightTerms":
+        """For weights that were not fitted."""
+        return WeightTerms(weights, weights**2, np.empty((0, 1)), np.empty((0, 1)))
+
+    def mean(self, probabilities: Array) -> "WeightTerms":
+        return WeightTerms(*((term @ probabilities)[..., None] for term in self))
+
+
+class SWeightSums(NamedTuple):
+    outer: Array  # Σ of the products of the equations' terms
+    drift: Array  # ∂ of the equations for the row of W⁻¹, in the fit's parameters
+
+
+@dataclass(frozen=True)
+class SWeightMatrix:
+    mixture: Mixture
+    solution: Solution
+    known: Mask
+
+    @property
+    def matrix(self) -> Array:
+        """W among all species, which is the yields' corner of the fit's Hessian."""
+        return self.solution.curvature[: len(self.known), : len(self.known)]
+
+    @cached_property
+    def inverse(self) -> Array:
+        return inverse(self.matrix, self.mixture.yields, ~self.known)
+
+    @property
+    def species(self) -> list[str]:
+        return list(self.mixture.components)
+
+    @property
+    def yields(self) -> Array:
+        return np.array([self.solution.values[name] for name in self.mixture.yields])
+
+    def combined(self, rows: Array, points: Points) -> Array:
+        """rows·q at each point. With rows of ``inverse`` these are sWeights."""
+        local = self.local
+        weights = np.empty((*rows.shape[:-1], size_of(points)))
+        for block in blocks(size_of(points)):
+            weights[..., block] = rows @ local(take(points, block)).shares
+        return weights
+
+    @property
+    def local(self) -> Callable[[Points], Local]:
+        return self.mixture.at(self.solution.values)
+
+    def leaks(self, target: int) -> Array:
+        """The weight that each known species leaves in the target's sum: −cₙ of Eq. 46."""
+        leaks: Array = self.known * self.yields * (self.inverse[target] @ self.matrix)
+        return leaks
+
+    def terms(
+        self, local: Local, own: Array, counts: Array | float, target: int
+    ) -> tuple[WeightTerms, SWeightSums]:
+        """For events with their ``own`` weights, each of which stands for ``counts`` events."""
+        row = self.inverse[target]
+        weight, slopes = own * (row @ local.shares), own * local.share_slopes(row)
+        equations = np.vstack([own * local.scores, weight * local.shares])
+        drift = local.summed_share_slopes(counts * weight) + (counts * local.shares) @ slopes.T
+        slopes = np.vstack([slopes, own * local.shares * ~self.known[:, None]])
+        return (
+            WeightTerms(weight, weight**2, equations * weight, slopes),
+            SWeightSums((equations * counts) @ equations.T, drift),
+        )
+
+    def leak_terms(self, target: int, species: int) -> WeightTerms:
+        """For the known distribution of a species, which is subtracted and does not fluctuate."""
+        slopes = np.zeros((len(self.mixture.names) + len(self.known), 1))
+        slopes[len(self.mixture.names) + species] = -self.yields[species]
+        return WeightTerms(-self.leaks(target)[[species]], np.zeros(1), 0 * slopes, slopes)
+
+    def row_response(self) -> Array:
+        """How the unknowns of the row's equations answer a change in those equations.
+
+        They are the row's elements, and for a known species its leak per event, Σ u·qₖ·sw.
+        """
+        leak = self.known[:, None] * (self.matrix @ self.inverse - np.eye(len(self.known)))
+        response: Array = -(self.inverse + leak)
+        return response
