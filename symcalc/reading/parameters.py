@@ -1,16 +1,30 @@
-"""A fit's parameter, as weighted and template model files both write it."""
+"""A fit's parameter as model files write it, and the options ``--set`` and ``--start``."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from symcalc.reading.node import Node
+from symcalc.errors import InputError, unknown
+from symcalc.reading.node import Node, argument
 
 _LEAST_ERROR = 1e-100  # whose square is still a float
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """``value`` is the truth, a fit's start, and the centre of a constraint of width ``error``."""
+    """A parameter of a model. A constant is one that is fixed.
+
+    Attributes
+    ----------
+    value
+        The truth, the centre of the constraint, and where a fit begins unless ``--start`` is given.
+    low, high
+        The limits.
+    error
+        The width of the Gaussian constraint; infinite where there is none.
+    fixed
+        Whether fits hold it at ``value``.
+    """
 
     value: float
     low: float = -math.inf
@@ -36,8 +50,70 @@ def read_parameter(node: Node) -> Parameter:
         keys["error"].positive() if "error" in keys else math.inf,
         keys["fixed"].flag() if "fixed" in keys else False,
     )
-    if not parameter.low <= parameter.value <= parameter.high:
-        raise keys["value"].refuse(f"within its limits, {parameter.low:g} to {parameter.high:g}")
+    _within_limits(keys["value"], parameter)
     if parameter.error < _LEAST_ERROR:
         raise keys["error"].refuse(f"at least {_LEAST_ERROR:g}")
     return replace(parameter, fixed=True) if parameter.low == parameter.high else parameter
+
+
+def with_values(
+    parameters: Mapping[str, Parameter],
+    values: Mapping[str, float],
+    kind: str = "parameter or constant",
+) -> dict[str, Parameter]:
+    """Apply ``--set``, which is as if the file gave other values: constraints move with them.
+
+    Parameters
+    ----------
+    parameters
+        Everything that may be set, by the name that a user types.
+    values
+        The new values.
+    kind
+        What the message for an unknown name calls these.
+    """
+    changed = dict(parameters)
+    for name, value in values.items():
+        if name not in parameters:
+            raise unknown(kind, name, parameters, "set")
+        number = _within_limits(argument(name, value), parameters[name])
+        changed[name] = replace(parameters[name], value=number)
+    return changed
+
+
+def starting_values(
+    parameters: Mapping[str, Parameter], start: Mapping[str, float] | None, kind: str = "parameter"
+) -> dict[str, float]:
+    """Apply ``--start``, which says where a fit begins and moves no constraint and no truth.
+
+    Parameters
+    ----------
+    parameters
+        The model's parameters, fixed ones too, by the name that a user types.
+    start
+        Where some of the free ones begin.
+    kind
+        What the message for an unknown name calls these.
+
+    Returns
+    -------
+    dict
+        A value for every one of ``parameters``: its start if given, or else its own.
+    """
+    values = {name: parameter.value for name, parameter in parameters.items()}
+    given = {} if start is None else argument("start", start).entries()
+    for name, node in given.items():
+        if name not in parameters:
+            free = [other for other, parameter in parameters.items() if not parameter.fixed]
+            raise unknown(kind, name, free, "start")
+        if parameters[name].fixed:
+            raise InputError(f"start: {name} is not fitted; change its value with --set")
+        values[name] = _within_limits(node, parameters[name])
+    return values
+
+
+def _within_limits(node: Node, parameter: Parameter) -> float:
+    number = node.number()
+    if not parameter.low <= number <= parameter.high:
+        raise node.refuse(f"within its limits, {parameter.low:g} to {parameter.high:g}")
+    return number
