@@ -7,16 +7,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from rich.console import RenderableType
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
-from symcalc.errors import InputError
+from symcalc.errors import InputError, listing
 from symcalc.files.paths import check_target
 
-from .options import named_numbers
+from .options import assignments, named_numbers
 from .output import facts, figures, show, table
 
 if TYPE_CHECKING:
     from symcalc.counting.model import CountingModel
+    from symcalc.counting.results import TableLayout
     from symcalc.counting.table import CountingTable
 
 MOST_ROWS = 50
@@ -38,6 +39,20 @@ Asimov = Annotated[
     ),
 ]
 Toys = Annotated[int | None, Option(metavar="N", help="Toys for each hypothesis.")]
+
+
+def _level(text: str) -> float:
+    from symcalc.reading.level import confidence_level
+
+    try:
+        return confidence_level(text)
+    except InputError as error:
+        raise BadParameter(str(error)) from None
+
+
+Level = Annotated[
+    float, Option("--cl", metavar="X", parser=_level, help="Confidence level: 0.9 or 90%.")
+]
 
 
 @dataclass(frozen=True)
@@ -71,7 +86,15 @@ class Model:
         list[str] | None, Option(metavar="FILE", help="A workspace's JSON patch or patch set.")
     ] = None
     signal: Annotated[
-        str | None, Option(metavar="NAME", help="The signal to take from a patch set.")
+        str | None, Option(metavar="NAME", help="The signal of a patch set or a yield table.")
+    ] = None
+    take: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=ROLE",
+            help="Take a yield table's row or column as signal, background, data, total, region, "
+            "error or unused.",
+        ),
     ] = None
     measurement: Annotated[
         str | None, Option(metavar="NAME", help="The workspace's measurement; else its first.")
@@ -89,7 +112,7 @@ class Model:
         return {name: value for name in names if (value := getattr(self, name))}
 
     def _from_options(self) -> "CountingModel | CountingTable":
-        for name in self._given("free", "values", "patch", "signal", "measurement"):
+        for name in self._given("free", "values", "patch", "signal", "measurement", "take"):
             raise InputError(f"--{name.replace('values', 'set')} needs a MODEL file")
         if self.table is not None:
             from symcalc.counting.table import CountingTable
@@ -114,7 +137,8 @@ class Model:
             from symcalc.counting.table import CountingTable
 
             patch = patches.load(self.patch)
-            if any(node.is_table for node in patch) and not self._given("signal", "free", "values"):
+            for_one_model = self._given("signal", "free", "values", "take")
+            if any(node.is_table for node in patch) and not for_one_model:
                 return CountingTable.from_patch_set(path, patch, measurement=self.measurement)
         reading = Reading(
             self.free or (),
@@ -122,6 +146,7 @@ class Model:
             patch,
             self.signal,
             self.measurement,
+            assignments("--take", self.take),
         )
         return CountingModel(from_path(path, reading))
 
@@ -219,9 +244,23 @@ def conventions(
     """The model, and what the method assumed."""
     method = getattr(result, "method", "asymptotic")
     rows = [("Model", text) for text in list(dict.fromkeys(sentences or [result.model]))[:5]]
+    if result.yield_table is not None:
+        rows += _how_taken(result.yield_table)
     rows.append(("Method", _METHODS[method].format_map(vars(result))))
     if getattr(result, "expected", True):
         rows.append(("Expected", f"With {_ASIMOV[result.asimov]}."))
     if getattr(result, "observed", None) and method in ("exact", "toys"):
         rows.append(("Observed", f"With {_ASIMOV['postfit']}."))
     return facts([*rows, *more])
+
+
+def _how_taken(layout: "TableLayout") -> Iterator[tuple[str, str]]:
+    """A line for each role that a yield table's rows have, and the same for its columns."""
+    for label, entries in (("Rows", layout.rows), ("Columns", layout.columns)):
+        names_by_role: dict[str, list[str]] = {}
+        for entry in entries:
+            role = f"{entry.role} of {listing(entry.of)}" if entry.of else entry.role
+            names_by_role.setdefault(role, []).append(entry.name)
+        for index, (role, names) in enumerate(names_by_role.items()):
+            shown = listing(names) if role == "region" else ", ".join(names)
+            yield "" if index else label, f"{shown}: {role}"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from rich.console import RenderableType
 from typer import Option
 
-from .counting import Asimov, Model, Toys, conventions, one_model, report
+from .counting import Asimov, Level, Model, Toys, conventions, one_model, report
 from .options import Json, Output, Plot, Running
 from .output import answer, figures, measured, table
 
@@ -25,7 +25,7 @@ _COLUMNS = {
 def command(
     model: Model,
     *,
-    cl: Annotated[float, Option("--cl", metavar="X", help="Confidence level.")] = 0.95,
+    cl: Level = 0.95,
     mu: Annotated[float, Option("--mu", metavar="X", help="Give CLs at this strength.")] = 1.0,
     method: Annotated[
         str | None, Option(metavar="NAME", help="asymptotic (the default), exact or toys.")

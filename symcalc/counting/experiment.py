@@ -1,7 +1,7 @@
 """A model as the computations receive it, and the settings of a method."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from symcalc.arrays import Mask
 from symcalc.counting.one_region.spec import OneRegion, recognised
 from symcalc.counting.read.options import nowhere
-from symcalc.counting.results import at_point
+from symcalc.counting.results import Answer, TableLayout, at_point
 from symcalc.counting.spec import Spec
 from symcalc.errors import InputError
 from symcalc.reading.node import argument
@@ -29,6 +29,7 @@ class Case:
     place: Callable[[int], str] = nowhere
     #: Warnings from reading the model.
     notices: tuple[Notice, ...] = ()
+    yield_table: TableLayout | None = None
 
     @property
     def has_signal(self) -> bool:
@@ -45,6 +46,8 @@ class Case:
 
     def finished(self, result: Any) -> Any:
         """A result of arrays, as plain numbers if the model has one point."""
+        if isinstance(result, Answer):
+            result = replace(result, yield_table=self.yield_table)
         return result if self.batched else at_point(result, 0)
 
     def flag(

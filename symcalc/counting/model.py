@@ -13,10 +13,18 @@ from symcalc.counting import significance
 from symcalc.counting.experiment import Case, settle
 from symcalc.counting.one_region.spec import OneRegion
 from symcalc.counting.read.options import LARGEST, Options
-from symcalc.counting.read.sources import FromOptions, Reading, Recipe, from_document, from_path
+from symcalc.counting.read.sources import (
+    FromOptions,
+    FromSpec,
+    Reading,
+    Recipe,
+    from_document,
+    from_path,
+)
 from symcalc.counting.results import Expected, Observed, Significance
 from symcalc.errors import InputError
 from symcalc.files.paths import PathLike
+from symcalc.reading.level import confidence_level
 from symcalc.reading.node import Node, argument
 
 if TYPE_CHECKING:
@@ -51,6 +59,7 @@ class CountingModel:
         patch: Any = None,
         signal: str | None = None,
         measurement: str | None = None,
+        take: Mapping[str, str] | None = None,
     ) -> "CountingModel":
         """Read a model file, a yield table or a pyhf workspace.
 
@@ -63,8 +72,11 @@ class CountingModel:
         patch, signal, measurement
             For a workspace: a JSON patch or patch set (a file, several, or the parsed JSON), the
             signal to take from a patch set, and the measurement, by default the first.
+            For a yield table, ``signal`` names the signal's row.
+        take
+            For a yield table: the role of some rows or columns, such as ``{"Top": "total"}``.
         """
-        reading = Reading(_listed(free), values, patch_list(patch), signal, measurement)
+        reading = Reading(_listed(free), values, patch_list(patch), signal, measurement, take)
         return cls(from_path(path, reading))._checked()
 
     @classmethod
@@ -168,7 +180,7 @@ class CountingModel:
     def limit(
         self,
         *,
-        cl: float = 0.95,
+        cl: float | str = 0.95,
         mu: float = 1.0,
         asimov: str | None = None,
         method: str | None = None,
@@ -179,13 +191,12 @@ class CountingModel:
     ) -> "Limit":
         """CLs at ``mu``, and upper limits on the signal strength at the level ``cl``.
 
-        ``asimov`` is "postfit" by default where there are data. ``method`` is "asymptotic", the
-        default, "exact" or "toys".
+        ``cl`` may be text such as "90%". ``asimov`` is "postfit" by default where there are data.
+        ``method`` is "asymptotic", the default, "exact" or "toys".
         """
         from symcalc.counting import limits
 
-        if not 0 < (cl := argument("cl", cl).number()) < 1:
-            raise argument("cl", cl).refuse("between 0 and 1, such as 0.95")
+        cl = confidence_level(cl)
         if (mu := argument("mu", mu).non_negative()) > LARGEST:
             raise argument("mu", mu).refuse(f"at most {LARGEST:g}")
         running = seed, jobs, scheduler
@@ -214,7 +225,10 @@ class CountingModel:
         from symcalc.counting.planning.scan import scan
 
         name = argument("method", method).choice("asymptotic", "exact", "binomial")
-        return scan(lambda changes: self._blinded(self._recipe.case(changes)), vary, asimov, name)
+        found = scan(lambda changes: self._blinded(self._recipe.case(changes)), vary, asimov, name)
+        if isinstance(self._recipe, FromSpec):
+            return replace(found, yield_table=self._recipe.yield_table)
+        return found
 
     def __repr__(self) -> str:
         return f"<CountingModel: {self._case.sentence}>"

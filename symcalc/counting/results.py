@@ -72,10 +72,31 @@ class Without:
     z_observed: Number
 
 
+@dataclass(frozen=True)
+class Taken:
+    """How one row or column of a yield table was taken. docs/yield-tables.md lists the roles."""
+
+    name: str
+    role: str
+    #: The rows or columns that a total sums, or the one that a part or an error belongs to.
+    of: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class TableLayout:
+    """How a yield table was read. Its regions are in its "rows" or its "columns"."""
+
+    regions_in: str
+    rows: tuple[Taken, ...]
+    columns: tuple[Taken, ...]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Answer:
     #: In a row of a patch set, the signal's name.
     signal: str | None = field(default=None, metadata=OPTIONAL)
+    #: For a yield table, how each of its rows and columns was taken.
+    yield_table: TableLayout | None = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)

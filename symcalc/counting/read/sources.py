@@ -10,6 +10,7 @@ import numpy as np
 from symcalc.arrays import Array
 from symcalc.counting.experiment import Case
 from symcalc.counting.read.options import NAMES, Options, split
+from symcalc.counting.results import TableLayout
 from symcalc.counting.spec import Spec
 from symcalc.errors import InputError, listing, unknown
 from symcalc.files.paths import PathLike, split_address
@@ -54,6 +55,7 @@ class FromOptions:
 class FromSpec:
     spec: Spec
     notices: tuple[Notice, ...] = ()
+    yield_table: TableLayout | None = None
 
     def case(self, changes: Mapping[str, "Axis"]) -> Case:
         from symcalc.counting.planning.axes import varied
@@ -61,7 +63,7 @@ class FromSpec:
         spec = self.spec
         for name, axis in changes.items():
             spec = varied(spec, name, axis).check(f"vary {name}")
-        return Case(spec, notices=self.notices)
+        return Case(spec, notices=self.notices, yield_table=self.yield_table)
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,7 @@ class Reading:
     patch: Sequence[object] = ()
     signal: str | None = None
     measurement: str | None = None
+    take: Mapping[str, str] | None = None
 
     def allow(self, kind: str, *names: str) -> None:
         for name, value in vars(self).items():
