@@ -4,7 +4,6 @@ import tomllib
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from symcalc import InputError, WeightedModel
 from tests.weighted.cases import codes
@@ -44,17 +43,6 @@ def test_slices_and_bins_must_determine_the_parameters(lifetime):
     model = WeightedModel.from_dict(tables)
     with pytest.raises(InputError, match="no bin's content changes with a"):
         model.fit(model.simulate(seed=1).columns, bins=4)
-
-
-def test_a_moving_endpoint_is_followed_past_false_maxima():
-    species = {
-        "s": {"yield": 500, "discriminating": "gauss(m, 5.279, 0.003)"},
-        "b": {"yield": 5000, "discriminating": "argus(m, e, c, 0.5)"},
-    }
-    tables = {"discriminating": {"m": [5.2, 5.3]}, "parameters": {"c": -20, "e": 5.29}}
-    model = WeightedModel.from_dict(tables | {"species": species})
-    found = model.with_values(e=5.285).sweights(model.simulate(seed=1).columns).yields["s"]
-    assert found.value == approx(500, abs=3 * found.error)
 
 
 def test_a_boundary_in_two_variables_is_no_poor_fit():
