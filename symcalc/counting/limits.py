@@ -86,6 +86,7 @@ class Fits:
         """From the distribution of q̃_μ (Eq. 65), with mu over its error taken from Asimov data."""
         pairs, which = np.unique([mu, points], axis=1, return_inverse=True)
         rows = pairs[1].astype(np.intp)
+        which = which.ravel()  # numpy 2.0.0 gives it two axes
         value = self.at(pairs[0], self.expected.take(rows), self.no_signal[rows]).value[which]
         apart, above = np.sqrt(2 * np.clip(value, 1e-300, 1e100)), SIGMAS[columns]
         if (seen := columns == OBSERVED).any():

@@ -86,9 +86,11 @@ def blocks(arrays: Sequence[NDArray[Any]], outputs: int, size: int) -> Any:
 
     It has no buffers until it is reset, so that copies of it can each take a range.
     """
+    # Before numpy 2.3, this iterator fills its buffer with garbage for a scalar that needs a cast.
+    inputs = [a.astype(np.float64, casting="same_kind") if a.ndim == 0 else a for a in arrays]
     read: Any = [["readonly", "contig", "aligned"]] * len(arrays)
     return np.nditer(
-        [*arrays, *[None] * outputs],
+        [*inputs, *[None] * outputs],
         flags=["external_loop", "buffered", "delay_bufalloc", "zerosize_ok", "ranged"],
         op_flags=read + [["writeonly", "allocate", "contig"]] * outputs,
         op_dtypes=[np.float64] * (len(arrays) + outputs),

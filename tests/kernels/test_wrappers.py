@@ -1,3 +1,4 @@
+import math
 import pickle
 import tracemalloc
 
@@ -43,6 +44,28 @@ def test_shapes_and_types(k):
     assert k.z_asimov_shared_control(np.ones((4, 1, 3)), np.ones(2), 2).shape == (4, 2)
     assert [part.shape for part in k.b_profiled_two_controls([1, 2], 3, 4, 5, 6)] == [(2,), (2,)]
     assert pickle.loads(pickle.dumps(k.z_asimov)) is k.z_asimov
+
+
+@pytest.mark.parametrize("dtype", ["i8", "u1", "f2", "f4", ">f8", ">i4", "g", "O"])
+@pytest.mark.parametrize("shape", [(), (1,), (3,), (2, 1), (70_000,)], ids=str)
+def test_the_type_of_an_argument_does_not_matter(k, dtype, shape):
+    expected = math.sqrt(2 * (15 * math.log(3) - 10))  # Cowan et al., Eq. 97, for s = 10 and b = 5
+    s, b = np.full(shape, 10, dtype), np.full(shape, 5, dtype)
+    for arguments in [(s, b), (s, 5), (10, b), (s, 5.0), (np.full(shape, 10.0), b.flat[0])]:
+        np.testing.assert_allclose(k.z_asimov(*arguments), np.full(shape, expected), rtol=1e-14)
+
+
+@pytest.mark.parametrize("entry", CATALOGUE.values(), ids=CATALOGUE)
+def test_whole_numbers_give_what_their_floats_give(k, entry):
+    kernel = getattr(k, entry.name)
+    floats = {name: np.asarray(value, float) for name, value in entry.example.items()}
+    mixed = {name: x.astype(int) if (x % 1 == 0).all() else x for name, x in floats.items()}
+    np.testing.assert_array_equal(kernel(**mixed), kernel(**floats))
+
+
+def test_a_complex_scalar_is_refused(k):
+    with pytest.raises(TypeError, match="complex"):
+        k.z_asimov(10 + 1j, 5)
 
 
 def test_blocks_and_threads_keep_every_element_in_its_place(k):
