@@ -18,8 +18,9 @@ from .output import answer, facts, figures, show, table
 from .weighted import METHODS, PAPER, Set, Species, changed, load, with_model_help
 
 if TYPE_CHECKING:
+    from symcalc.weighted.coverage.results import Coverage, Exact, Forecast
     from symcalc.weighted.model import WeightedModel
-    from symcalc.weighted.results import Coverage, Exact, Forecast, Matrix
+    from symcalc.weighted.results import Matrix
 
 _ABREAST = 5  # columns of a matrix in one table
 _OPTIONS = {

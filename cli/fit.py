@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from rich.console import RenderableType
 from typer import Option
 
-from .options import Json, Output, Plot, Running, Where
+from .options import Json, Output, Plot, Running, Where, named_numbers
 from .output import answer, facts, figures, measured, show, table
 from .weighted import (
     METHODS,
@@ -16,6 +16,7 @@ from .weighted import (
     Model,
     Set,
     Species,
+    Start,
     Weights,
     load,
     measurements,
@@ -39,6 +40,7 @@ def command(
     where: Where = None,
     species: Species = None,
     changes: Set = None,
+    start: Start = None,
     bins: Annotated[
         int | None, Option(metavar="N", help="Make a χ² fit, in N bins of each control variable.")
     ] = None,
@@ -66,6 +68,7 @@ def command(
         species=species,
         weights=weights,
         where=where,
+        start=named_numbers("--start", start),
         bins=bins,
         conventional=conventional,
         bootstrap=bootstrap,

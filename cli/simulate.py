@@ -14,7 +14,7 @@ from .output import answer, facts, show, table
 from .weighted import Model, Set, load, with_model_help
 
 if TYPE_CHECKING:
-    from symcalc.weighted.results import Simulation
+    from symcalc.unbinned.results import Simulation
 
 
 @with_model_help

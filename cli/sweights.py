@@ -9,12 +9,13 @@ from typer import Option
 
 from symcalc.errors import InputError
 
-from .options import Json, Output, Plot, Where, assignments, number
+from .options import Json, Output, Plot, Where, assignments, named_numbers, number
 from .output import answer, facts, measured, show
 from .weighted import (
     Data,
     Model,
     Set,
+    Start,
     Weights,
     load,
     measurements,
@@ -25,7 +26,7 @@ from .weighted import (
 
 if TYPE_CHECKING:
     from symcalc.arrays import Array
-    from symcalc.weighted.splot import SWeights
+    from symcalc.weighted.results import SWeights
 
 
 @with_model_help
@@ -37,6 +38,7 @@ def command(
     weights: Weights = None,
     where: Where = None,
     changes: Set = None,
+    start: Start = None,
     merge: Annotated[
         list[str] | None,
         Option(metavar="NAME=A+B", help="Add a column sw_NAME for several species as one."),
@@ -64,7 +66,13 @@ def command(
         for name, text in assignments("--slices", slices).items()
     }
     loaded = load(model, changes)
-    result = loaded.sweights(data, weights=weights, where=where, slices=edges or None)
+    result = loaded.sweights(
+        data,
+        weights=weights,
+        where=where,
+        start=named_numbers("--start", start),
+        slices=edges or None,
+    )
     columns = {f"sw_{name}": own for name, own in result.weights.items()}
     for name, text in merged.items():
         if name in result.weights:

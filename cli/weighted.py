@@ -21,7 +21,15 @@ Data = Annotated[
 ]
 Set = Annotated[
     list[str] | None,
-    Option("--set", metavar="NAME=VALUE", help="Change a constant, a parameter or a yield."),
+    Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Change a constant, a yield or a parameter; a constraint moves with it.",
+    ),
+]
+Start = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=VALUE", help="Where the fit begins, for a parameter or a species' yield."),
 ]
 Species = Annotated[
     str | None, Option(metavar="NAME", help="Use this species' sWeights, not the first's.")

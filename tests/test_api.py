@@ -19,7 +19,9 @@ LISTED = Path(__file__).with_name("api.txt")
 RESULTS = {
     "counting.results": "counting",
     "counting.plans": "counting",
+    "unbinned.results": "weighted",
     "weighted.results": "weighted",
+    "weighted.coverage.results": "weighted",
     "template.results": "binned",
     "calculator": "calculator",
 }
@@ -29,8 +31,8 @@ OTHER_RESULTS = {
     "Interval": "results.Interval",
     "NegativeLogLikelihood": "template.cost.NegativeLogLikelihood",
     "Rows": "counting.table.Rows",
-    "SumRules": "weighted.splot.SumRules",
-    "SWeights": "weighted.splot.SWeights",
+    "SumRules": "weighted.results.SumRules",
+    "SWeights": "weighted.results.SWeights",
 }
 
 
@@ -72,6 +74,8 @@ def api():
         yield from parameters(f"kernels.{name}", getattr(kernels, name))
     for home, label in RESULTS.items():
         for name, kind in vars(module := import_module(f"symcalc.{home}")).items():
+            if name in OTHER_RESULTS:
+                continue
             if dataclasses.is_dataclass(kind) and kind.__module__ == module.__name__:
                 yield from members(f"result {label}.{name}", kind)
     for label, path in OTHER_RESULTS.items():

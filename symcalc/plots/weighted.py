@@ -12,7 +12,9 @@ from symcalc.plots.style import COLOURS, figure, literal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from symcalc.weighted.results import Fit, Forecast, Projection
+    from symcalc.unbinned.results import Projection
+    from symcalc.weighted.coverage.results import Forecast
+    from symcalc.weighted.results import Fit
 
 _ABREAST = 3
 _DASHES = {"sandwich": (5, 2), "corrected": (1, 1.5)}

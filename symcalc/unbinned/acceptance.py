@@ -12,7 +12,7 @@ from symcalc.unbinned.density.density import Normalised
 from symcalc.unbinned.density.derivatives import Area, Terms, integrated
 from symcalc.unbinned.density.quadrature import Cuts, Points, Quadrature, take
 from symcalc.unbinned.efficiency import Efficiency
-from symcalc.unbinned.mixture import Sample
+from symcalc.unbinned.events import Events
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,11 @@ class Accepted:
         return float(np.exp(self.area.log))
 
     @cached_property
-    def nodes(self) -> Sample:
+    def nodes(self) -> Events:
         """Points whose weights add up to 1."""
         points, weights, _ = self.rule.nodes()
         weights = weights * self(points).value
-        return Sample(take(points, weights > 0), weights[weights > 0] / weights.sum())
+        return Events(take(points, weights > 0), weights[weights > 0] / weights.sum())
 
     def shifts(self) -> tuple[Array, Array]:
         """How ln ∫εP and its gradient move with each uncertainty of the efficiency."""

@@ -6,7 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from symcalc.arrays import Array, Index
+from symcalc.arrays import Array
+from symcalc.bins import Bins
 from symcalc.errors import InputError
 from symcalc.symbolic.derivatives import Compiled
 from symcalc.unbinned.density.density import Function, UndefinedError, Values
@@ -14,42 +15,11 @@ from symcalc.unbinned.density.quadrature import Points, Ranges, size_of
 
 
 @dataclass(frozen=True)
-class Bins:
-    """A grid of bins. The last bin of a variable holds its upper edge."""
-
-    edges: dict[str, Array]
-
-    @staticmethod
-    def equal(ranges: Ranges, count: int) -> "Bins":
-        return Bins({name: np.linspace(*ends, count + 1) for name, ends in ranges.items()})
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(len(edges) - 1 for edges in self.edges.values())
-
-    @property
-    def count(self) -> int:
-        return int(np.prod(self.shape))
-
-    def index(self, points: Points) -> Index:
-        """The bin of each point, counted with the last variable running fastest."""
-        along = [np.searchsorted(e[1:-1], points[name], "right") for name, e in self.edges.items()]
-        return np.asarray(np.ravel_multi_index(along, self.shape))
-
-    def centres(self) -> Points:
-        middles = ((edges[1:] + edges[:-1]) / 2 for edges in self.edges.values())
-        grids = np.meshgrid(*middles, indexing="ij")
-        return {name: grid.ravel() for name, grid in zip(self.edges, grids, strict=True)}
-
-    def cuts(self, name: str, _inner: Ranges, _lines: Points) -> Array:
-        return self.edges.get(name, np.empty(0))[None, :]
-
-
-@dataclass(frozen=True)
-class Perfect:
+class PerfectEfficiency:
     """No efficiency. The others have the same methods."""
 
     place = "the efficiency"
+    is_perfect = True
     uncertain = False
 
     def __call__(self, points: Points) -> Array:
@@ -62,13 +32,17 @@ class Perfect:
     def cuts(self, name: str, inner: Ranges, lines: Points) -> Array:
         return np.empty((1, 0))
 
-    def redrawn(self, random: "np.random.Generator") -> "Perfect":
+    def at(self, values: Values) -> "PerfectEfficiency":
+        """With other values for the model's constants and parameters."""
+        return self
+
+    def redrawn(self, random: "np.random.Generator") -> "PerfectEfficiency":
         """As another measurement of it might have come out."""
         return self
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FittedEfficiency:
     """A formula, whose parameters have the covariance root·rootᵀ (Eq. 37)."""
 
     shape: Compiled
@@ -76,6 +50,7 @@ class Fitted:
     values: Values
     root: Array
     place: str
+    is_perfect = False
 
     @property
     def uncertain(self) -> bool:
@@ -100,20 +75,24 @@ class Fitted:
     def cuts(self, name: str, inner: Ranges, lines: Points) -> Array:
         return self._function.cuts(name, inner, lines)
 
-    def redrawn(self, random: "np.random.Generator") -> "Fitted":
+    def at(self, values: Values) -> "FittedEfficiency":
+        return replace(self, values=values)
+
+    def redrawn(self, random: "np.random.Generator") -> "FittedEfficiency":
         steps = self.root @ random.standard_normal(len(self.root))
         moved = {n: self.values[n] + s for n, s in zip(self.shape.parameters, steps, strict=True)}
         return replace(self, values={**self.values, **moved})
 
 
 @dataclass(frozen=True)
-class Binned:
+class BinnedEfficiency:
     """A histogram, whose bins have independent errors (Eq. 34)."""
 
     bins: Bins
     contents: Array
     errors: Array
     place: str
+    is_perfect = False
 
     @property
     def uncertain(self) -> bool:
@@ -131,8 +110,11 @@ class Binned:
     def cuts(self, name: str, inner: Ranges, lines: Points) -> Array:
         return self.bins.cuts(name, inner, lines)
 
-    def redrawn(self, random: "np.random.Generator") -> "Binned":
+    def at(self, values: Values) -> "BinnedEfficiency":
+        return self
+
+    def redrawn(self, random: "np.random.Generator") -> "BinnedEfficiency":
         return replace(self, contents=random.normal(self.contents, self.errors))
 
 
-Efficiency: TypeAlias = Perfect | Fitted | Binned
+Efficiency: TypeAlias = PerfectEfficiency | FittedEfficiency | BinnedEfficiency

@@ -9,10 +9,10 @@ from symcalc.arrays import Array, Index
 from symcalc.errors import InputError
 from symcalc.unbinned.acceptance import Accepted
 from symcalc.unbinned.density.quadrature import BLOCK, Points, blocks, stretched, subdivided, take
-from symcalc.unbinned.efficiency import Perfect
-from symcalc.unbinned.mixture import Sample
+from symcalc.unbinned.efficiency import PerfectEfficiency
+from symcalc.unbinned.events import Events
+from symcalc.unbinned.results import Simulation
 from symcalc.unbinned.spec import Kind, Spec, yield_of
-from symcalc.weighted.results import Simulation
 
 MAX_EVENTS = 10**9
 
@@ -78,10 +78,10 @@ class Generator:
         self.samplers: dict[str, list[Sampler]] = {name: [] for name in spec.species}
         self.means = {name: values[yield_of(name)] for name in spec.species}
         kinds: tuple[Kind, ...] = ("discriminating", "control")
-        for kind in (kind for kind in kinds if getattr(spec, kind)):
+        for kind in (kind for kind in kinds if spec.ranges(kind)):
             for name, density in spec.shapes(kind, purpose).items():
                 density.check(values, derivatives=False)
-                efficiency = spec.efficiency if kind == "control" else Perfect()
+                efficiency = spec.efficiency if kind == "control" else PerfectEfficiency()
                 shape = Accepted(density.at(values), efficiency)
                 share = shape.share  # which is an error if nothing is accepted
                 self.means[name] *= 1 if spec.discriminating else share
@@ -99,12 +99,12 @@ class Generator:
             raise InputError(f"at most {MAX_EVENTS:,} events can be drawn, got {total:.6g}")
         return random.poisson(list(self.means.values()))
 
-    def __call__(self, random: "np.random.Generator") -> Sample:
+    def __call__(self, random: "np.random.Generator") -> Events:
         counts = self.counts(random)
-        return Sample(self.by_species(random, counts), np.ones(counts.sum()))
+        return Events(self.by_species(random, counts), np.ones(counts.sum()))
 
 
-def simulate(spec: Spec, seed: int) -> Simulation:
+def draw_events(spec: Spec, seed: int) -> Simulation:
     """A Poisson number of each species, shuffled."""
     generator, random = Generator(spec, "simulating"), np.random.default_rng(seed)
     counts = generator.counts(random)

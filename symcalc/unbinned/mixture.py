@@ -3,7 +3,7 @@
 Langenbruch's note on extended fits, Eq. 5 to 7. The yields come first among the parameters.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import NamedTuple, Protocol, TypeVar
@@ -13,39 +13,13 @@ import numpy as np
 from symcalc.arrays import Array, Index
 from symcalc.unbinned.density.density import Values
 from symcalc.unbinned.density.derivatives import Terms
-from symcalc.unbinned.density.quadrature import Points, blocks, take
+from symcalc.unbinned.density.quadrature import Points
+from symcalc.unbinned.events import Events
 from symcalc.unbinned.spec import yield_of
 
 Sums = TypeVar("Sums", bound=tuple[Array, ...])
 
 _FAR = 200.0  # exp of it has a finite cube, so a species that is zero stays zero
-
-
-@dataclass(frozen=True)
-class Sample:
-    """Events and their weights."""
-
-    points: Points
-    weights: Array
-
-    def __len__(self) -> int:
-        return len(self.weights)
-
-    def __getitem__(self, rows: slice | Index) -> "Sample":
-        return Sample(take(self.points, rows), self.weights[rows])
-
-    def blocks(self) -> Iterator["Sample"]:
-        return (self[block] for block in blocks(len(self)))
-
-    def thinned(self, most: int) -> "Sample":
-        """An evenly spread part of a large sample, with the events' weights as they are."""
-        if len(self) <= most:
-            return self
-        # An irrational stride, so that no period in the order of the rows can matter.
-        stride = len(self) / most
-        turns = np.arange(most) * 0.6180339887
-        jitter = turns - np.floor(turns)
-        return self[((np.arange(most) + jitter) * stride).astype(np.intp)]
 
 
 def added(parts: Iterable[Sums]) -> Sums:
@@ -84,7 +58,7 @@ def _common_level(terms: Sequence[Terms]) -> tuple[Array, list[Array]]:
     return level, [np.exp(np.minimum(term.exponent - level, _FAR)) for term in terms]
 
 
-class Local:
+class MixtureAtPoints:
     """D and its derivatives at some points. D is ``total``·exp(``level``)."""
 
     def __init__(self, terms: Sequence[Terms], yields: Array, places: Sequence[Index], size: int):
@@ -163,10 +137,10 @@ class Mixture:
             for component in self.components.values()
         ]
 
-    def at(self, values: Values) -> Callable[[Points], Local]:
+    def at(self, values: Values) -> Callable[[Points], MixtureAtPoints]:
         densities = [component.at(values) for component in self.components.values()]
         yields = np.array([values[name] for name in self.yields])
-        return lambda points: Local(
+        return lambda points: MixtureAtPoints(
             [density(points) for density in densities], yields, self.places, len(self.names)
         )
 
@@ -176,12 +150,12 @@ class Mixture:
         total = np.array(sum(values[name] for name in self.yields))
         return Objective(total, is_yield.astype(float), np.zeros((len(self.names),) * 2))
 
-    def objective(self, sample: Sample, values: Values) -> Objective:
+    def objective(self, sample: Events, values: Values) -> Objective:
         """The weighted negative log-likelihood. It is NaN where D is not positive at an event."""
-        local = self.at(values)
+        at_points = self.at(values)
 
-        def part(block: Sample) -> Objective:
-            here, w = local(block.points), block.weights
+        def part(block: Events) -> Objective:
+            here, w = at_points(block.points), block.weights
             value = np.asarray(-w @ (np.log(here.total) + here.level))
             return Objective(value, -(here.scores @ w), here.hessian(w))
 

@@ -1,14 +1,14 @@
 """Reads and checks a weighted model's tables."""
 
-import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
 from symcalc.arrays import Array
 from symcalc.errors import InputError, listing, unknown
+from symcalc.reading.definitions import check_distinct, in_order
+from symcalc.reading.edges import covering_bins, read_contents
 from symcalc.reading.node import Node
 from symcalc.reading.parameters import Parameter, read_parameter
 from symcalc.symbolic.derivatives import Formula, compiled
@@ -17,7 +17,12 @@ from symcalc.symbolic.parse import names_in, parse
 from symcalc.symbolic.shapes.named import STAND_INS, UnitArea, named_shapes
 from symcalc.unbinned.density.density import Density
 from symcalc.unbinned.density.quadrature import MAX_VARIABLES, Ranges
-from symcalc.unbinned.efficiency import Binned, Bins, Efficiency, Fitted, Perfect
+from symcalc.unbinned.efficiency import (
+    BinnedEfficiency,
+    Efficiency,
+    FittedEfficiency,
+    PerfectEfficiency,
+)
 from symcalc.unbinned.spec import Kind, Spec, Species, yield_of
 
 DEFAULT_YIELD = 10_000.0
@@ -40,7 +45,7 @@ def read_spec(document: Node) -> Spec:
     variables = ranges["discriminating"] | ranges["control"]
     if not variables:
         raise document.error("needs a [control] or [discriminating] variable, with its range")
-    _check_distinct(sections, variables)
+    _check_names(sections, variables)
 
     parameters = {name: read_parameter(node) for name, node in sections["parameters"].items()}
     for name, node in (sections["constants"] | sections["efficiency"]).items():
@@ -55,7 +60,7 @@ def read_spec(document: Node) -> Spec:
         species[name], parameters[yield_of(name)] = _species(node, formulas, ranges)
     if not species:
         raise top["species"].error("is empty")
-    if isinstance(efficiency, Fitted):
+    if isinstance(efficiency, FittedEfficiency):
         for name in efficiency.shape.parameters:
             if any(name in d.shape.names for s in species.values() for d in s.shapes.values()):
                 raise InputError(f"{efficiency.place}: its uncertain {name} is also in a shape")
@@ -102,14 +107,13 @@ def _constant(node: Node) -> float:
     return float(vectorised([parse(node.value, node.place, ())], [])()[0])
 
 
-def _check_distinct(sections: Mapping[str, Mapping[str, Node]], variables: Ranges) -> None:
-    homes: dict[str, str] = {}
-    for section, entries in sections.items():
-        for name, node in entries.items():
-            if name in homes and not (section == "definitions" and name in variables):
-                why = "; sWeights fail for such a variable" if section == "control" else ""
-                raise node.error(f"is both in [{homes[name]}] and in [{section}]{why}")
-            homes[name] = section
+def _check_names(sections: Mapping[str, Mapping[str, Node]], variables: Ranges) -> None:
+    """Each name means one thing, but a definition may compute a variable."""
+    for name, node in sections["control"].items():
+        if name in sections["discriminating"]:
+            raise node.error("is both in [discriminating] and in [control]; choose one")
+    named = {name: node for name, node in sections["definitions"].items() if name not in variables}
+    check_distinct(*{**sections, "definitions": named}.values())
 
 
 class _Formulas:
@@ -124,7 +128,8 @@ class _Formulas:
         alone = {n: parse(_text(d), d.place, shapes=STAND_INS) for n, d in definitions.items()}
         self.named: dict[str, Formula] = {}
         self.computed: dict[str, Formula] = {}  # in the order in which they can be worked out
-        for name in self._in_order(alone, definitions):
+        uses = {name: names_in(formula) for name, formula in alone.items()}
+        for name in in_order(definitions, uses, also_columns=variables):
             formula = self._parse(definitions[name], None)
             (self.computed if name in variables else self.named)[name] = formula
         for name, formula in self.computed.items():
@@ -132,17 +137,6 @@ class _Formulas:
                 raise definitions[name].error(f"is a variable, but depends on the free {free[0]}")
             if formula.has(UnitArea):
                 raise definitions[name].error("is a variable, so it cannot hold a named shape")
-
-    def _in_order(self, formulas: dict[str, Formula], nodes: dict[str, Node]) -> list[str]:
-        """Each definition after those that it uses. In m = "m/1000" the second m is a column."""
-        uses = {name: set(names_in(formula)) & set(formulas) for name, formula in formulas.items()}
-        for name in uses.keys() & self.variables.keys():
-            uses[name].discard(name)
-        try:
-            return list(TopologicalSorter({n: sorted(u) for n, u in uses.items()}).static_order())
-        except CycleError as cycle:
-            names = cycle.args[1]
-            raise nodes[names[0]].error(f"is circular: {' → '.join(names)}") from None
 
     def _parse(self, node: Node, known: Collection[str] | None) -> Formula:
         return parse(_text(node), node.place, known, definitions=self.named, shapes=self.shapes)
@@ -205,7 +199,7 @@ def _efficiency(
     parameters: Mapping[str, Parameter],
 ) -> Efficiency:
     if not keys:
-        return Perfect()
+        return PerfectEfficiency()
     if "edges" in keys:
         return _binned(keys, control)
     node, own = keys["formula"], list(_entries(keys.get("parameters")))
@@ -223,7 +217,9 @@ def _efficiency(
         if name not in used:
             raise node.error(f"does not depend on its parameter {name}")
     shape = compiled(formula, tuple(control), (*measured, *constrained))
-    return Fitted(shape, control, {n: p.value for n, p in parameters.items()}, root, node.place)
+    return FittedEfficiency(
+        shape, control, {n: p.value for n, p in parameters.items()}, root, node.place
+    )
 
 
 def _root(node: Node, size: int) -> Array:
@@ -241,29 +237,10 @@ def _root(node: Node, size: int) -> Array:
     return root
 
 
-def read_edges(node: Node, ranges: Ranges, kind: str) -> Bins:
-    """Bins that cover the ranges of some of the variables."""
-    edges = {}
-    for name, listed in node.entries().items():
-        if name not in ranges:
-            raise unknown(f"{kind} variable", name, ranges, node.place)
-        edges[name], (low, high) = listed.numbers(), ranges[name]
-        if len(edges[name]) < 2 or (edges[name][1:] <= edges[name][:-1]).any():
-            raise listed.error("must be two or more edges, in increasing order")
-        if edges[name][0] > low or edges[name][-1] < high:
-            raise listed.error(f"must cover the range of {name}, {low:g} to {high:g}")
-    if not edges or math.prod(Bins(edges).shape) > MAX_BINS:
-        raise node.error(f"must give a variable's edges, for at most {MAX_BINS:,} bins")
-    return Bins(edges)
-
-
-def _binned(keys: Mapping[str, Node], control: Ranges) -> Binned:
-    bins = read_edges(keys["edges"], control, "control")
-
-    def flat(node: Node, shape: tuple[int, ...]) -> Array:
-        if len(shape) == 1 or not any(item.is_list for item in node.items()):
-            return node.numbers(math.prod(shape), non_negative=True)
-        return np.concatenate([flat(item, shape[1:]) for item in node.items(shape[0])])
-
-    errors = flat(keys["errors"], bins.shape) if "errors" in keys else np.zeros(bins.count)
-    return Binned(bins, flat(keys["values"], bins.shape), errors, keys["values"].place)
+def _binned(keys: Mapping[str, Node], control: Ranges) -> BinnedEfficiency:
+    bins = covering_bins(keys["edges"], control, "control", MAX_BINS)
+    values = read_contents(keys["values"], bins.shape, non_negative=True)
+    errors = np.zeros(bins.count)
+    if "errors" in keys:
+        errors = read_contents(keys["errors"], bins.shape, non_negative=True)
+    return BinnedEfficiency(bins, values, errors, keys["values"].place)

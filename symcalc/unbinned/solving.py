@@ -15,8 +15,9 @@ from symcalc.reading.parameters import Parameter
 from symcalc.results import Notice
 from symcalc.unbinned.density.density import Normalised, UndefinedError, Values
 from symcalc.unbinned.density.quadrature import located
+from symcalc.unbinned.events import Events
 from symcalc.unbinned.matrices import inverse
-from symcalc.unbinned.mixture import Mixture, Objective, Sample
+from symcalc.unbinned.mixture import Mixture, Objective
 
 _TOLERANCE = 1e-7  # of the squared distance to the minimum, in errors, before a last step
 _STALLED = 1e-2  # the same, where kinks in the likelihood stop Newton's method short
@@ -141,7 +142,7 @@ class Problem:
 
 def likelihood(
     mixture: Mixture,
-    sample: Sample,
+    sample: Events,
     parameters: Mapping[str, Parameter],
     what: str,
     scale: float = 1,
@@ -150,7 +151,7 @@ def likelihood(
     weights = sample.weights
     unit = float(weights @ weights) / float(np.abs(weights).sum())
     if scale != 1:
-        sample = Sample(sample.points, weights * scale)
+        sample = Events(sample.points, weights * scale)
     return Problem(
         lambda values: mixture.objective(sample, values),
         mixture.names,
@@ -162,7 +163,7 @@ def likelihood(
 
 def maximise(
     mixture: Mixture,
-    sample: Sample,
+    sample: Events,
     parameters: Mapping[str, Parameter],
     start: Values,
     what: str,
@@ -212,7 +213,7 @@ def _clear(found: Solution, mixture: Mixture, problem: Problem) -> bool:
     return all(found.values[n] >= 5 * e for n, e in zip(mixture.yields, errors, strict=False))
 
 
-def _search(problem: Problem, mixture: Mixture, sample: Sample, start: Values) -> Solution:
+def _search(problem: Problem, mixture: Mixture, sample: Events, start: Values) -> Solution:
     """The best maximum from the start and, if that fails or is in doubt, from others."""
     found: list[Solution] = []
     faults: list[InputError | NoAnswerError] = []
@@ -253,7 +254,7 @@ def _positive(found: Solution, mixture: Mixture) -> bool:
     return len(densities) == 1 or (not dips and all(found.values[n] >= 0 for n in mixture.yields))
 
 
-def _starts(problem: Problem, mixture: Mixture, sample: Sample, start: Values) -> Iterator[Values]:
+def _starts(problem: Problem, mixture: Mixture, sample: Events, start: Values) -> Iterator[Values]:
     shapes = [n for n in mixture.names[len(mixture.yields) :] if not problem.parameters[n].fixed]
     # With the yields held, a peak that is badly placed must find its events rather than fade.
     if shapes and len(mixture.yields) > 1:
@@ -282,10 +283,10 @@ def _unmirrored(problem: Problem, found: Solution, start: Values) -> Solution:
     return found
 
 
-def _check_events(mixture: Mixture, sample: Sample, start: Values) -> None:
-    local = mixture.at(start)
+def _check_events(mixture: Mixture, sample: Events, start: Values) -> None:
+    at_points = mixture.at(start)
     for block in sample.blocks():
-        if not (possible := local(block.points).total > 0).all():
+        if not (possible := at_points(block.points).total > 0).all():
             places = " and ".join(component.place for component in mixture.components.values())
             event = located(block.points, int(possible.argmin()))
             raise InputError(f"{places}: the density is not positive at the event {event}")

@@ -6,13 +6,13 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from symcalc.errors import InputError, unknown
+from symcalc.errors import InputError
 from symcalc.reading.node import argument
-from symcalc.reading.parameters import Parameter
+from symcalc.reading.parameters import Parameter, starting_values, with_values
 from symcalc.symbolic.derivatives import Formula
 from symcalc.unbinned.density.density import Density
 from symcalc.unbinned.density.quadrature import Ranges
-from symcalc.unbinned.efficiency import Efficiency, Fitted
+from symcalc.unbinned.efficiency import Efficiency
 
 Kind: TypeAlias = Literal["discriminating", "control"]
 
@@ -45,33 +45,25 @@ class Spec:
         return {name: parameter.value for name, parameter in self.parameters.items()}
 
     @property
-    def unfolded(self) -> list[str]:
-        """The species that get sWeights."""
-        return [name for name, species in self.species.items() if not species.control_known]
+    def variables(self) -> Ranges:
+        """The discriminating variables, then the control variables."""
+        return {**self.discriminating, **self.control}
+
+    def ranges(self, kind: Kind) -> Ranges:
+        """The variables of one kind."""
+        return self.discriminating if kind == "discriminating" else self.control
 
     def error(self, complaint: str) -> InputError:
         return InputError(f"{self.source}: {complaint}" if self.source else complaint)
 
     def shapes(self, kind: Kind, purpose: str, *names: str) -> dict[str, Density]:
         """The shapes of one kind, of the species named or else of all."""
-        if not getattr(self, kind):
+        if not self.ranges(kind):
             raise self.error(f"{purpose} needs a [{kind}] section, with a variable and its range")
         for name in names or self.species:
             if kind not in self.species[name].shapes:
                 raise self.error(f"{purpose} needs a {kind} shape for species.{name}")
         return {name: self.species[name].shapes[kind] for name in names or self.species}
-
-    def target(self, species: str | None) -> str:
-        """The species whose sWeights are the weights."""
-        if species is None:
-            species = next(iter(self.species))
-        elif species not in self.species:
-            raise unknown("species", species, self.species, "species")
-        elif not self.discriminating:
-            raise self.error("picking a species needs a [discriminating] section")
-        if self.species[species].control_known:
-            raise self.error(f"species.{species} has control_known, so it has no sWeights")
-        return species
 
     def check_all_used(self) -> None:
         shapes = [shape for species in self.species.values() for shape in species.shapes.values()]
@@ -82,24 +74,30 @@ class Spec:
                 raise self.error(f"nothing determines parameters.{name}: no shape depends on it")
 
     def with_values(self, changes: Mapping[str, float]) -> "Spec":
-        """With other values for some constants, parameters or yields."""
-        parameters = dict(self.parameters)
+        """With other values for some constants, parameters or yields, which species name."""
+        keys = self._keys("set", changes)
+        typed = {name: self.parameters[key] for name, key in keys.items()}
+        changed = with_values(typed, changes, "constant, parameter or species")
+        parameters = {**self.parameters, **{keys[name]: changed[name] for name in changes}}
+        spec = replace(self, parameters=parameters)
+        return replace(spec, efficiency=self.efficiency.at(spec.values))
+
+    def starting_values(self, start: Mapping[str, float] | None) -> dict[str, float]:
+        """A value for every name, at which a fit begins: that in ``start``, or else its own."""
+        keys = self._keys("start", {} if start is None else start)
+        typed = {name: self.parameters[key] for name, key in keys.items()}
+        values = starting_values(typed, start, "parameter or species")
+        return self.values | {keys[name]: value for name, value in values.items()}
+
+    def _keys(self, option: str, given: Mapping[str, float]) -> dict[str, str]:
+        """The key in ``parameters`` of each name that a user may type. Checks the yields given."""
+        for name, node in argument(option, given).entries().items():
+            if name in self.species and name in self.parameters:
+                raise InputError(f"{option}: {name!r} names both a species and a parameter")
+            if name in self.species:
+                argument(name, node.value).non_negative()
         yields = {name: yield_of(name) for name in self.species}
-        known = [*(name for name in parameters if name not in yields.values()), *yields]
-        for name, value in changes.items():
-            if name not in known:
-                raise unknown("constant, parameter or species", name, known, "set")
-            if known.count(name) > 1:
-                raise InputError(f"set: {name!r} names both a species and a parameter")
-            node, key = argument(name, value), yields.get(name, name)
-            number, old = node.non_negative() if name in yields else node.number(), parameters[key]
-            if not old.low <= number <= old.high:
-                raise node.refuse(f"within its limits, {old.low:g} to {old.high:g}")
-            parameters[key] = replace(old, value=number)
-        changed = replace(self, parameters=parameters)
-        if isinstance(self.efficiency, Fitted):
-            return replace(changed, efficiency=replace(self.efficiency, values=changed.values))
-        return changed
+        return {name: name for name in self.parameters if name not in yields.values()} | yields
 
     def redrawn(self, random: "np.random.Generator", *, efficiency: bool = True) -> "Spec":
         """As it would stand had the outside measurements in it come out otherwise."""

@@ -1,83 +1,33 @@
 """Shapes integrated over bins, and the χ² fit of Langenbruch's Appendix C."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from symcalc.arrays import Array
+from symcalc.bins import Bins
 from symcalc.errors import InputError, NoAnswerError
 from symcalc.reading.parameters import Parameter
 from symcalc.results import Notice
-from symcalc.symbolic.derivatives import Jet
+from symcalc.unbinned.density.bin_integrals import Sliced
 from symcalc.unbinned.density.density import Density, Values
-from symcalc.unbinned.density.derivatives import Terms
-from symcalc.unbinned.density.quadrature import Points, Quadrature, blocks, size_of, take
-from symcalc.unbinned.efficiency import Bins
-from symcalc.unbinned.mixture import Mixture, Objective, Sample
+from symcalc.unbinned.density.quadrature import Points, take
+from symcalc.unbinned.events import Events
+from symcalc.unbinned.mixture import Mixture, Objective
 from symcalc.unbinned.solving import Problem, Solution
 from symcalc.weighted.results import ChiSquare
+from symcalc.weighted.sandwich import LinearScores
 
 MAX_BINS = 10_000
 
 _FEW = 10  # events in a bin
 
 
-def bin_integrals(density: Density, values: Values, bins: Bins, *, rough: bool = False) -> Jet:
-    """The share of a density in each bin, with its derivatives."""
-    shape = density.at(values)
-    rough = rough or len(bins.edges) > 2  # Such a grid of bins is fine enough in itself.
-    cuts = [shape.cuts, bins.cuts]
-    rule = Quadrature(density.ranges, cuts, lambda points: shape(points).probe(), rough=rough)
-    points, weights, _ = rule.nodes()
-    total: Jet = {}
-    for block in blocks(len(weights)):
-        here = take(points, block)
-        sums = shape(here).sums(weights[block], bins.index(here), bins.count)
-        total = {key: part + total.get(key, 0.0) for key, part in sums.items()}
-    return total
-
-
-@dataclass(frozen=True)
-class Sliced:
-    """A density that is a step function: its share of the bin that a point is in."""
-
-    density: Density
-    bins: Bins
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return self.density.parameters
-
-    @property
-    def place(self) -> str:
-        return self.density.place
-
-    def at(self, values: Values) -> Callable[[Points], Terms]:
-        shares, area = bin_integrals(self.density, values, self.bins), self.density.at(values).area
-
-        def terms(points: Points) -> Terms:
-            index = self.bins.index(points)
-            factor = {key: part[index] for key, part in shares.items()}
-            return Terms.of(factor, {(): 0.0}, len(area.gradient), size_of(points))
-
-        return terms
-
-
-@dataclass(frozen=True)
-class LinearScores:
-    """The terms of equations that are linear in the weights, and come from no likelihood."""
-
-    scores: Array
-
-    def curvature(self, weights: Array) -> Array:
-        return np.zeros((len(self.scores),) * 2)
-
-
 class HistogramFit:
     """The χ² fit of Eq. 65. A single species is normalised to the sum of the weights (Eq. 70)."""
 
-    def __init__(self, shapes: Mapping[str, Density], bins: Bins, weighted: Sample, real: int):
+    def __init__(self, shapes: Mapping[str, Density], bins: Bins, weighted: Events, real: int):
         """The first ``real`` events fluctuate; any others are a known distribution."""
         index, self.bins = bins.index(weighted.points), bins
         self.mixture = Mixture({name: Sliced(shape, bins) for name, shape in shapes.items()})
@@ -89,13 +39,13 @@ class HistogramFit:
 
     def _expected(self, values: Values) -> tuple[Array, Array, Callable[[Array], Array]]:
         """Each bin's content, its gradient, and the sum of its Hessians with given weights."""
-        local = self.mixture.at(values)(self.bins.centres())
-        content = np.nan_to_num(local.total)
-        gradient = np.where(content != 0, local.scores * content, 0)
+        at_points = self.mixture.at(values)(self.bins.centres())
+        content = np.nan_to_num(at_points.total)
+        gradient = np.where(content != 0, at_points.scores * content, 0)
         rows = np.flatnonzero(content)
         if len(rows) < len(content):
-            local = self.mixture.at(values)(take(self.bins.centres(), rows))
-        return content, gradient, lambda weights: local.curvature((weights * content)[rows])
+            at_points = self.mixture.at(values)(take(self.bins.centres(), rows))
+        return content, gradient, lambda weights: at_points.curvature((weights * content)[rows])
 
     def _objective(self, values: Values) -> Objective:
         content, gradient, curvature = self._expected(values)

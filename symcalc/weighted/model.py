@@ -9,21 +9,25 @@ from numpy.typing import ArrayLike
 
 from symcalc.errors import listing
 from symcalc.files.documents import read_document
-from symcalc.files.events import Events
 from symcalc.files.paths import PathLike
 from symcalc.parallel import Runner, choose_seed
+from symcalc.reading.edges import covering_bins
 from symcalc.reading.node import Node, argument
 from symcalc.results import Notice
-from symcalc.unbinned import generate
-from symcalc.unbinned.efficiency import Perfect
-from symcalc.unbinned.events import available, check_not_empty, select
-from symcalc.unbinned.read import read_edges, read_spec
+from symcalc.unbinned.efficiency import PerfectEfficiency
+from symcalc.unbinned.generate import draw_events
+from symcalc.unbinned.read import MAX_BINS, read_spec
+from symcalc.unbinned.results import Simulation
+from symcalc.unbinned.selection import EventSource, available, check_not_empty, select
 from symcalc.unbinned.spec import Spec
-from symcalc.weighted import fit as fitting
-from symcalc.weighted import splot
-from symcalc.weighted.coverage import predict
-from symcalc.weighted.results import Coverage, Fit, Simulation
-from symcalc.weighted.splot import SWeights
+from symcalc.weighted.bootstrap import ToyOptions
+from symcalc.weighted.coverage.predict import predict_coverage
+from symcalc.weighted.coverage.results import Coverage
+from symcalc.weighted.estimators import choose_estimator
+from symcalc.weighted.fit import checked_shapes, fit_events
+from symcalc.weighted.results import Fit, SWeights
+from symcalc.weighted.splot import compute_sweights
+from symcalc.weighted.weights import chosen_species
 
 MAX_TIMEOUT = 86_400
 
@@ -65,7 +69,7 @@ class WeightedModel:
     @property
     def variables(self) -> list[str]:
         """The discriminating variables, then the control variables."""
-        return [*self._spec.discriminating, *self._spec.control]
+        return list(self._spec.variables)
 
     def with_values(self, /, **values: float) -> "WeightedModel":
         """The model with other values for constants, parameters, or the yields of species."""
@@ -95,21 +99,22 @@ class WeightedModel:
             Also measure the pulls in so many simulated experiments.
         """
         seconds = min(argument("timeout", timeout).positive(), MAX_TIMEOUT)
-        return predict.coverage(
+        return predict_coverage(
             self._spec,
-            self._spec.target(species),
+            chosen_species(self._spec, species),
             seconds if exact else None,
-            _repeats(toys, seed, jobs, scheduler),
+            _toy_options(toys, seed, jobs, scheduler),
         )
 
     @np.errstate(all="ignore")
     def fit(
         self,
-        events: Events,
+        events: EventSource,
         *,
         species: str | None = None,
         weights: str | ArrayLike | None = None,
         where: str | None = None,
+        start: Mapping[str, float] | None = None,
         bins: int | None = None,
         conventional: bool = False,
         bootstrap: int | None = None,
@@ -129,6 +134,9 @@ class WeightedModel:
             The events' own weights: a column's name, or a number for every row.
         where
             A formula in the columns that selects events.
+        start
+            Where the fit begins, for some parameters; a species names its yield. Unlike
+            ``with_values``, it moves no constraint. Of free yields only the ratios matter.
         bins
             Make the χ² fit of Langenbruch's Appendix C, with so many bins in each variable.
         conventional
@@ -136,60 +144,62 @@ class WeightedModel:
         bootstrap
             Add both bootstraps' errors, from so many resamplings.
         """
-        spec, resampling = self._spec, _repeats(bootstrap, seed, jobs, scheduler)
-        species = spec.target(species)
-        shapes = fitting.shapes_in_fit(spec, species, conventional)
-        method = fitting.choose_method(spec, species, bins, conventional)
-        ranges = {**spec.discriminating, **spec.control}
-        selection = select(spec, events, ranges, weights, where)
-        check_not_empty(selection, ranges)
-        return fitting.fit(spec, selection, species, method, shapes, resampling)
+        spec, resampling = self._spec, _toy_options(bootstrap, seed, jobs, scheduler)
+        species = chosen_species(spec, species)
+        estimator = choose_estimator(spec, species, bins, conventional)
+        first = spec.starting_values(start)
+        shapes = checked_shapes(spec, estimator, first)
+        selection = select(spec, events, spec.variables, weights, where)
+        check_not_empty(selection, spec.variables)
+        return fit_events(spec, selection, species, estimator, shapes, first, resampling)
 
     @np.errstate(all="ignore")
     def sweights(
         self,
-        events: Events,
+        events: EventSource,
         *,
         weights: str | ArrayLike | None = None,
         where: str | None = None,
+        start: Mapping[str, float] | None = None,
         slices: Mapping[str, Sequence[float]] | None = None,
     ) -> SWeights:
         """The discriminating fit, and every species' sWeights for every row of the events.
 
         Parameters
         ----------
-        events, weights, where
+        events, weights, where, start
             As for ``fit``. A row that is not selected, or is outside a range, weighs 0.
         slices
             Edges in discriminating variables, for cut-and-count weights (Pivk and Le Diberder,
             section 4).
         """
         spec, notices = self._spec, []
+        first = spec.starting_values(start)
         for shape in spec.shapes("discriminating", "computing sWeights").values():
-            shape.check(spec.values)
+            shape.check(first)
         bins = None
         if slices is not None:
-            bins = read_edges(argument("slices", slices), spec.discriminating, "discriminating")
+            node = argument("slices", slices)
+            bins = covering_bins(node, spec.discriminating, "discriminating", MAX_BINS)
         control = available(spec, events, spec.control)
         known = any(species.control_known for species in spec.species.values())
         if (absent := [name for name in spec.control if name not in control]) and not known:
-            spec = replace(spec, control=control, efficiency=Perfect())
+            spec = replace(spec, control=control, efficiency=PerfectEfficiency())
             message = f"the events lack {listing(absent)}, so no range or efficiency in it applies"
             notices.append(Notice("missing_control", message))
-        ranges = {**spec.discriminating, **spec.control}
-        selection = select(spec, events, ranges, weights, where)
-        check_not_empty(selection, ranges)
-        result = splot.sweights(spec, selection, bins)
+        selection = select(spec, events, spec.variables, weights, where)
+        check_not_empty(selection, spec.variables)
+        result = compute_sweights(spec, selection, bins, first)
         return replace(result, warnings=(*notices, *result.warnings))
 
     @np.errstate(all="ignore")
     def simulate(self, *, seed: int | None = None) -> Simulation:
         """A Poisson number of accepted events of each species. They are in ``.columns``."""
-        return generate.simulate(self._spec, choose_seed(seed))
+        return draw_events(self._spec, choose_seed(seed))
 
 
-def _repeats(
+def _toy_options(
     count: int | None, seed: int | None, jobs: int, scheduler: str | None
-) -> tuple[int, int, Runner] | None:
+) -> ToyOptions | None:
     seed, runner = choose_seed(seed), Runner(jobs, scheduler)
-    return None if count is None else (count, seed, runner)
+    return None if count is None else ToyOptions(count, seed, runner)

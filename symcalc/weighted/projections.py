@@ -1,33 +1,22 @@
-"""Events and fitted shapes along one variable at a time: sPlots, and what a picture shows."""
+"""sPlots, and what the picture of a weighted fit shows."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from symcalc.arrays import Array
+from symcalc.bins import Bins
 from symcalc.unbinned.acceptance import Accepted
-from symcalc.unbinned.density.density import Density, Values
-from symcalc.unbinned.efficiency import Bins, Perfect
-from symcalc.unbinned.mixture import Sample
+from symcalc.unbinned.density.density import Values
+from symcalc.unbinned.events import Events
+from symcalc.unbinned.projections import bin_count, histogram, project, project_discriminating
+from symcalc.unbinned.results import Histogram, Projection
 from symcalc.unbinned.spec import Spec, yield_of
-from symcalc.weighted.chain import WeightedEvents, control_shapes
-from symcalc.weighted.chi2_fit import bin_integrals
-from symcalc.weighted.results import Histogram, Projection
 from symcalc.weighted.sweights import SWeightMatrix
+from symcalc.weighted.weights import WeightedEvents, control_shapes, species_with_sweights
 
 SPLOT_BINS = 30
-
-_CURVE_POINTS = 400
-
-
-def histogram(values: Array, weights: Array, edges: Array, real: int | None = None) -> Histogram:
-    """Only the first ``real`` entries fluctuate."""
-    bins, weights = Bins({"": edges}), weights * ((values >= edges[0]) & (values <= edges[-1]))
-    index = bins.index({"": values})
-    squares = np.bincount(index[:real], weights[:real] ** 2, bins.count)
-    return Histogram(edges, np.bincount(index, weights, bins.count).astype(float), np.sqrt(squares))
 
 
 def splot(
@@ -41,75 +30,38 @@ def splot(
     return histogram(points[variable], weights, edges, len(species[0].sample))
 
 
-def contents(shapes: Mapping[str, Density], values: Values, variable: str, count: int) -> Array:
-    """Each species' events in equal bins of a variable, (species, bins)."""
-    rows = []
-    for name, shape in shapes.items():
-        marginal = shape.marginal(variable)
-        bins = Bins.equal({variable: shape.ranges[variable]}, count)
-        rows.append(values[yield_of(name)] * bin_integrals(marginal, values, bins, rough=True)[()])
-    return np.array(rows)
-
-
 @np.errstate(all="ignore")
-def of_fit(weighing: WeightedEvents, values: Values) -> list[Projection]:
+def of_fit(weighted_events: WeightedEvents, values: Values) -> list[Projection]:
     """The discriminating fit where there is one, then the fit of the control variables."""
-    spec, species, sample = weighing.spec, weighing.species, weighing.sample
-    found = _discriminating(spec, sample, values) if spec.discriminating else []
+    spec, species, sample = weighted_events.spec, weighted_events.species, weighted_events.sample
+    found = project_discriminating(spec, sample, values) if spec.discriminating else []
     label = _events(spec).capitalize()
-    if weighing.unfolding is not None:
+    if weighted_events.sweights is not None:
         shapes, label = control_shapes(spec, species, "a plot"), f"sWeighted {_events(spec)}"
-        values = {**values, yield_of(species): float(weighing.weighted().weights.sum())}
+        values = {**values, yield_of(species): float(weighted_events.weighted().weights.sum())}
     else:
         shapes = spec.shapes("control", "a plot")
         if spec.discriminating:  # The yields count accepted events.
             shares = {n: Accepted(s.at(values), spec.efficiency).share for n, s in shapes.items()}
             values = {**values, **{yield_of(n): values[yield_of(n)] / shares[n] for n in shapes}}
-    count = weighing.bins.shape[0] if weighing.bins else _bins_for(sample)
-    return [*found, *_fitted(shapes, values, label, count, lambda v, e: splot([weighing], v, e))]
+    count = weighted_events.bins.shape[0] if weighted_events.bins else bin_count(sample)
+    return [
+        *found,
+        *project(shapes, values, label, count, lambda v, e: splot([weighted_events], v, e)),
+    ]
 
 
 @np.errstate(all="ignore")
-def of_sweights(spec: Spec, sample: Sample, unfolding: SWeightMatrix) -> list[Projection]:
+def of_sweights(spec: Spec, sample: Events, sweights: SWeightMatrix) -> list[Projection]:
     """The discriminating fit, then every species' sPlots."""
-    found = _discriminating(spec, sample, unfolding.solution.values)
-    for name in spec.unfolded:
+    found = project_discriminating(spec, sample, sweights.solution.values)
+    for name in species_with_sweights(spec):
         for variable, ends in spec.control.items():
             edges = np.linspace(*ends, SPLOT_BINS + 1)
-            data = splot([WeightedEvents(spec, sample, name, unfolding)], variable, edges)
+            data = splot([WeightedEvents(spec, sample, name, sweights)], variable, edges)
             found.append(Projection(variable, f"sWeighted {_events(spec)}", data, species=name))
     return found
 
 
 def _events(spec: Spec) -> str:
-    return "events" if isinstance(spec.efficiency, Perfect) else "corrected events"
-
-
-def _bins_for(sample: Sample) -> int:
-    return int(np.clip(math.sqrt(len(sample)) / 2, 10, 50))
-
-
-def _discriminating(spec: Spec, sample: Sample, values: Values) -> list[Projection]:
-    def data(variable: str, edges: Array) -> Histogram:
-        return histogram(sample.points[variable], sample.weights, edges)
-
-    shapes = spec.shapes("discriminating", "a plot")
-    return list(_fitted(shapes, values, "Events", _bins_for(sample), data))
-
-
-def _fitted(
-    shapes: Mapping[str, Density],
-    values: Values,
-    label: str,
-    count: int,
-    data: Callable[[str, Array], Histogram],
-) -> Iterator[Projection]:
-    fine = math.ceil(_CURVE_POINTS / count)
-    names = tuple(dict.fromkeys(name for shape in shapes.values() for name in shape.parameters))
-    for variable, ends in next(iter(shapes.values())).ranges.items():
-        curves = dict(
-            zip(shapes, fine * contents(shapes, values, variable, count * fine), strict=True)
-        )
-        yield Projection(
-            variable, label, data(variable, np.linspace(*ends, count + 1)), curves, names
-        )
+    return "events" if spec.efficiency.is_perfect else "corrected events"

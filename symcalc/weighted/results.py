@@ -1,12 +1,27 @@
-"""What the weighted commands return."""
+"""What ``fit`` and ``sweights`` return."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from symcalc.arrays import Array, Index
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symcalc.arrays import Array
+from symcalc.errors import InputError, unknown
+from symcalc.reading.edges import edges_or_count
+from symcalc.reading.node import argument
 from symcalc.results import LIBRARY_ONLY, OPTIONAL, Notice
+from symcalc.unbinned.projections import histogram
+from symcalc.unbinned.results import Histogram, Projection
+from symcalc.unbinned.selection import EventSource, Selection, by_row, select
+from symcalc.unbinned.spec import Spec
+from symcalc.weighted.projections import SPLOT_BINS, splot
+from symcalc.weighted.sweights import SWeightMatrix
+from symcalc.weighted.weights import WeightedEvents
 
 Matrix = dict[str, dict[str, float]]
+
+_MAX_BINS = 100_000
 
 
 @dataclass(frozen=True)
@@ -22,27 +37,6 @@ class Measurement:
 class ChiSquare:
     value: float
     dof: int
-
-
-@dataclass(frozen=True)
-class Histogram:
-    """Sums of weights in bins, with the roots of the sums of their squares."""
-
-    edges: Array
-    values: Array
-    errors: Array
-
-
-@dataclass(frozen=True)
-class Projection:
-    """The data and the fit along one variable. ``curves`` have several points in each bin."""
-
-    variable: str
-    label: str
-    data: Histogram
-    curves: dict[str, Array] = field(default_factory=dict)
-    parameters: tuple[str, ...] = ()
-    species: str = ""  # of an sPlot with no fit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,106 +61,93 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class Pulls:
-    """What toys measured."""
+class SumRules:
+    """By how much the sum rules of section 3.1 are missed. Rounding leaves about 1e-12.
 
-    pull_mean: float
-    pull_width: float
-    pull_width_error: float
-    coverage: float
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """The error that a method will report, and the share of its ±1σ intervals that will cover."""
-
-    error: float
-    pull_width: float
-    coverage: float
-    toys: Pulls | None = field(default=None, metadata=OPTIONAL)
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """``cost`` is ``true_error`` over ``conventional_error``, that of an unweighted fit."""
-
-    value: float
-    true_error: float
-    methods: dict[str, Prediction]
-    conventional_error: float | None
-    cost: float | None
-
-
-@dataclass(frozen=True)
-class Purity:
-    """The mean and central moments of a species' share of the density, over all events."""
-
-    mean: float
-    variance: float
-    third_moment: float
-
-
-@dataclass(frozen=True)
-class DiscriminatingFit:
-    """What to expect of the discriminating fit. Its yields stand under N(species)."""
-
-    errors: dict[str, float]
-    correlations: Matrix
-
-
-@dataclass(frozen=True)
-class ClosedForm:
-    """An integral as SymPy reads it, in LaTeX, and as a number."""
-
-    text: str
-    latex: str
-    value: float
-
-
-@dataclass(frozen=True)
-class Exact:
-    """Langenbruch's Eq. 26 in closed form, or None where none was found.
-
-    Without sWeights it is ``numerators`` over the ``denominator`` (Eq. 58 and 57). With them it
-    is the sum over species of ``factors`` times ``weight_moments`` (Eq. 48), and the moments stand
-    in it as decimals.
+    ``yields`` is Eq. 27, as a share of all events; ``unity`` is Eq. 28, for the worst event;
+    ``covariance`` is Eq. 39, in units of the errors. A yield that is not free breaks ``unity``.
     """
 
-    bias_term: dict[str, dict[str, str | None]]
-    latex: dict[str, dict[str, str | None]]
-    numerators: dict[str, dict[str, ClosedForm]]
-    denominator: ClosedForm | None
-    general_denominator: ClosedForm | None
-    factors: dict[str, dict[str, dict[str, ClosedForm]]]
+    yields: float
+    unity: float
+    covariance: float
 
 
 @dataclass(frozen=True, kw_only=True)
-class Coverage:
-    """What each error method will report. ``yields`` are those that the weighted fit finds."""
+class SWeights(Fit):
+    """The discriminating fit, and in ``weights`` each species' sWeight for every input row.
 
-    parameters: dict[str, Forecast]
-    yields: dict[str, Forecast]
-    bias_term: Matrix
-    weight_moments: dict[str, float]
-    purity: Purity | None
-    discriminating: DiscriminatingFit | None
-    events: float
-    model: str
-    verdict: str
-    exact: Exact | None = field(default=None, metadata=OPTIONAL)
-    toys: int | None = field(default=None, metadata=OPTIONAL)
-    failed_toys: int | None = field(default=None, metadata=OPTIONAL)
-    seed: int | None = field(default=None, metadata=OPTIONAL)
-    warnings: tuple[Notice, ...] = ()
+    It is also a function, which gives the weights of other events.
+    """
 
+    sum_rules: SumRules
+    weights: dict[str, Array] = field(metadata=LIBRARY_ONLY, repr=False, compare=False)
+    _spec: Spec = field(metadata=LIBRARY_ONLY, repr=False, compare=False)
+    _selection: Selection = field(metadata=LIBRARY_ONLY, repr=False, compare=False)
+    _sweights: SWeightMatrix = field(metadata=LIBRARY_ONLY, repr=False, compare=False)
 
-@dataclass(frozen=True)
-class Simulation:
-    """Simulated events. ``species`` holds the index of each one's species in ``counts``."""
+    @np.errstate(all="ignore")
+    def __call__(self, events: EventSource) -> dict[str, Array]:
+        """The sWeights of other events: 0 outside the discriminating ranges."""
+        selection = select(self._spec, events, self._spec.discriminating)
+        weights = self._sweights.by_row(self._sweights.inverse, selection)
+        return {name: weights[name] for name in self.weights}
 
-    events: int
-    counts: dict[str, int]
-    seed: int
-    columns: dict[str, Array] = field(metadata=LIBRARY_ONLY, repr=False)
-    species: Index = field(metadata=LIBRARY_ONLY, repr=False)
-    warnings: tuple[Notice, ...] = ()
+    @np.errstate(all="ignore")
+    def inplot(self) -> dict[str, Array]:
+        """Each species' share of the density at every row (Eq. 2): biased, and for comparison."""
+        return self._sweights.by_row(np.diag(self._sweights.yields), self._selection)
+
+    def merged(self, *species: str) -> Array:
+        """The sWeights of several species taken as one (Eq. 40)."""
+        total: Array = np.sum([self.weights[name] for name in self._checked(species)], axis=0)
+        return total
+
+    @np.errstate(all="ignore")
+    def histogram(
+        self,
+        values: str | ArrayLike,
+        bins: int | ArrayLike = SPLOT_BINS,
+        species: str | Sequence[str] | None = None,
+        *,
+        corrected: bool = False,
+    ) -> Histogram:
+        """An sPlot with its errors (Eq. 22, 29 and 43).
+
+        Parameters
+        ----------
+        values
+            A control variable's name, or a value for every input row.
+        bins
+            A number of equal bins, or their edges.
+        species
+            One, or several to merge; by default the first.
+        corrected
+            Whether to divide by the efficiency (Eq. 108).
+        """
+        spec, sample = self._spec, self._selection.sample
+        names = [species] if isinstance(species, str) else species or list(self.weights)[:1]
+        parts = [
+            WeightedEvents(spec, sample, name, self._sweights) for name in self._checked(names)
+        ]
+        if isinstance(values, str):
+            if values not in spec.control:
+                raise unknown("control variable", values, spec.control, "values")
+            edges = edges_or_count(argument("bins", bins), spec.control[values], _MAX_BINS)
+            return splot(parts, values, edges, corrected=corrected)
+        if self._sweights.known.any():
+            raise InputError("with control_known, values must name a control variable")
+        x = by_row(values, self._selection.used, "values")
+        weights = np.sum([part.weighted().weights for part in parts], axis=0)
+        if not corrected:
+            weights *= spec.efficiency(sample.points)
+        ends = float(x.min()), float(x.max())
+        return histogram(x, weights, edges_or_count(argument("bins", bins), ends, _MAX_BINS))
+
+    def _checked(self, species: Sequence[str]) -> Sequence[str]:
+        for name in species:
+            if name not in self.weights:
+                raise unknown("species", name, self.weights, "species")
+        if not species or len(set(species)) < len(species):
+            raise InputError(f"species must be one or more different names, got {list(species)}")
+        return species

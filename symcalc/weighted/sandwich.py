@@ -17,12 +17,22 @@ from symcalc.weighted.sweights import SWeightMatrix, SWeightSums, WeightTerms
 
 
 class Scores(Protocol):
-    """The terms of the weighted fit's equations at some points, such as a ``Local``."""
+    """The terms of the weighted fit's equations at some points, such as a ``MixtureAtPoints``."""
 
     @property
     def scores(self) -> Array: ...
 
     def curvature(self, weights: Array) -> Array: ...
+
+
+@dataclass(frozen=True)
+class LinearScores:
+    """The terms of equations that are linear in the weights, and come from no likelihood."""
+
+    scores: Array
+
+    def curvature(self, weights: Array) -> Array:
+        return np.zeros((len(self.scores),) * 2)
 
 
 class ControlSums(NamedTuple):
@@ -39,13 +49,17 @@ class ControlSums(NamedTuple):
 
 
 def control_sums(
-    local: Scores, points: Points, counts: Array | float, terms: WeightTerms, efficiency: Efficiency
+    at_points: Scores,
+    points: Points,
+    counts: Array | float,
+    terms: WeightTerms,
+    efficiency: Efficiency,
 ) -> ControlSums:
     """For points that each stand for ``counts`` events, with weights ``terms`` over efficiency."""
     accepted = efficiency(points)
     once = counts / accepted
     weights, squares = once * terms.weight, once / accepted * terms.square
-    scores, spread = local.scores, local.scores * once
+    scores, spread = at_points.scores, at_points.scores * once
 
     def against(rows: Array) -> Array:
         return spread @ rows.T if rows.shape[1] > 1 else np.outer(spread.sum(axis=1), rows)
@@ -55,7 +69,7 @@ def control_sums(
         np.asarray(squares.sum()),
         scores @ weights,
         (scores * squares) @ scores.T,
-        local.curvature(squares),
+        at_points.curvature(squares),
         against(terms.cross),
         against(terms.slopes),
         -efficiency.shifts(points, scores * weights),
@@ -64,11 +78,11 @@ def control_sums(
 
 @dataclass(frozen=True)
 class EstimatingEquations:
-    """The weighted fit's equations, after those of the ``unfolding`` where there is one."""
+    """The weighted fit's equations, after those of the ``sweights`` where there is one."""
 
     solution: Solution
     sums: ControlSums
-    unfolding: SWeightMatrix | None = None
+    sweights: SWeightMatrix | None = None
     earlier: SWeightSums | None = None
     own_weights: bool = False
 
@@ -96,13 +110,13 @@ class EstimatingEquations:
         """
         fit, sums = self.solution, self.sums
         own = sums.outer + np.diag(fit.precision) + sums.shifts @ sums.shifts.T
-        if self.unfolding is None or self.earlier is None:
+        if self.sweights is None or self.earlier is None:
             return fit.covariance @ own @ fit.covariance
-        first = self.unfolding.solution
+        first = self.sweights.solution
         size, hesse = len(first.names), first.covariance
         noise = np.block([[self.earlier.outer, sums.cross.T], [sums.cross, own]])
         noise[:size, :size] += np.diag(first.precision)
-        through_row = sums.slopes[:, size:] @ self.unfolding.row_response()
+        through_row = sums.slopes[:, size:] @ self.sweights.row_response()
         last = np.hstack([self._sensitivity() @ hesse, through_row, np.eye(len(fit.names))])
         top = hesse
         if not self.own_weights:  # An unweighted fit keeps its usual errors, the Hessian's.
@@ -113,11 +127,11 @@ class EstimatingEquations:
 
     def _sensitivity(self) -> Array:
         """∂(Σ w·s) in the discriminating fit's parameters, with W recomputed as they move."""
-        assert self.unfolding is not None and self.earlier is not None
-        first, slopes = self.unfolding.solution, self.sums.slopes
+        assert self.sweights is not None and self.earlier is not None
+        first, slopes = self.sweights.solution, self.sums.slopes
         size = len(first.names)
         total = (
-            slopes[:, :size] + slopes[:, size:] @ self.unfolding.row_response() @ self.earlier.drift
+            slopes[:, :size] + slopes[:, size:] @ self.sweights.row_response() @ self.earlier.drift
         )
         for index, name in enumerate(self.solution.names[1:], start=1):
             if name in first.names:  # A parameter of both shapes is held in the weighted fit.
@@ -126,11 +140,11 @@ class EstimatingEquations:
 
     def _nuisance_term(self) -> Array | float:
         """The middle of Eq. 52."""
-        if self.unfolding is None or self.earlier is None:
+        if self.sweights is None or self.earlier is None:
             return 0.0
-        first = self.unfolding.solution
+        first = self.sweights.solution
         size = len(first.names)
-        is_yield = np.arange(size) < len(self.unfolding.known)
+        is_yield = np.arange(size) < len(self.sweights.known)
         both = [first.covariance, inverse(first.hessian, first.names, first.free & is_yield)]
         if self.own_weights:  # The Hessian's inverse is then no covariance.
             middle = self.earlier.outer[:size, :size] + np.diag(first.precision)

@@ -5,7 +5,7 @@ in the species of fixed yield too, which gives the weights of their Eq. 56. A sp
 distribution is known stays out of W, and what leaks in from it is subtracted (Eq. 43).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,10 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from symcalc.arrays import Array, Mask
+from symcalc.bins import Bins
+from symcalc.errors import InputError
+from symcalc.unbinned.density.bin_integrals import Sliced
+from symcalc.unbinned.density.density import Values
 from symcalc.unbinned.density.quadrature import Points, blocks, size_of, take
+from symcalc.unbinned.events import Events
 from symcalc.unbinned.matrices import inverse
-from symcalc.unbinned.mixture import Local, Mixture
-from symcalc.unbinned.solving import Solution
+from symcalc.unbinned.mixture import Component, Mixture, MixtureAtPoints
+from symcalc.unbinned.selection import Selection
+from symcalc.unbinned.solving import Solution, maximise
+from symcalc.unbinned.spec import Spec
 
 
 class WeightTerms(NamedTuple):
@@ -70,14 +77,20 @@ class SWeightMatrix:
 
     def combined(self, rows: Array, points: Points) -> Array:
         """rows·q at each point. With rows of ``inverse`` these are sWeights."""
-        local = self.local
+        at_points = self.at_points
         weights = np.empty((*rows.shape[:-1], size_of(points)))
         for block in blocks(size_of(points)):
-            weights[..., block] = rows @ local(take(points, block)).shares
+            weights[..., block] = rows @ at_points(take(points, block)).shares
         return weights
 
+    def by_row(self, rows: Array, selection: Selection) -> dict[str, Array]:
+        """``combined`` by species for every row of the input: 0 for those not in use."""
+        weights = self.combined(rows, selection.sample.points)
+        weights[np.isnan(weights)] = 0  # where no species has any density
+        return dict(zip(self.species, map(selection.spread, weights), strict=True))
+
     @property
-    def local(self) -> Callable[[Points], Local]:
+    def at_points(self) -> Callable[[Points], MixtureAtPoints]:
         return self.mixture.at(self.solution.values)
 
     def leaks(self, target: int) -> Array:
@@ -86,14 +99,16 @@ class SWeightMatrix:
         return leaks
 
     def terms(
-        self, local: Local, own: Array, counts: Array | float, target: int
+        self, at_points: MixtureAtPoints, own: Array, counts: Array | float, target: int
     ) -> tuple[WeightTerms, SWeightSums]:
         """For events with their ``own`` weights, each of which stands for ``counts`` events."""
         row = self.inverse[target]
-        weight, slopes = own * (row @ local.shares), own * local.share_slopes(row)
-        equations = np.vstack([own * local.scores, weight * local.shares])
-        drift = local.summed_share_slopes(counts * weight) + (counts * local.shares) @ slopes.T
-        slopes = np.vstack([slopes, own * local.shares * ~self.known[:, None]])
+        weight, slopes = own * (row @ at_points.shares), own * at_points.share_slopes(row)
+        equations = np.vstack([own * at_points.scores, weight * at_points.shares])
+        drift = (
+            at_points.summed_share_slopes(counts * weight) + (counts * at_points.shares) @ slopes.T
+        )
+        slopes = np.vstack([slopes, own * at_points.shares * ~self.known[:, None]])
         return (
             WeightTerms(weight, weight**2, equations * weight, slopes),
             SWeightSums((equations * counts) @ equations.T, drift),
@@ -113,3 +128,28 @@ class SWeightMatrix:
         leak = self.known[:, None] * (self.matrix @ self.inverse - np.eye(len(self.known)))
         response: Array = -(self.inverse + leak)
         return response
+
+
+def known_species(spec: Spec) -> Mask:
+    return np.array([species.control_known for species in spec.species.values()])
+
+
+def discriminate(
+    spec: Spec, sample: Events, start: Values, *, near: bool = False, slices: Bins | None = None
+) -> SWeightMatrix:
+    """The extended fit of the discriminating variables, or of the counts in their ``slices``."""
+    shapes = spec.shapes("discriminating", "computing sWeights")
+    parts: Mapping[str, Component] = (
+        shapes if slices is None else {name: Sliced(s, slices) for name, s in shapes.items()}
+    )
+    mixture = Mixture(parts)
+    own = (spec.parameters[name] for name in mixture.names)
+    if slices and slices.count < (unknown := sum(not (p.fixed or p.precision) for p in own)):
+        raise InputError(
+            f"slices: {slices.count} counts cannot determine {unknown} parameters; "
+            "give more edges, or fix the shapes' parameters"
+        )
+    solution = maximise(
+        mixture, sample, spec.parameters, start, "the discriminating fit", near=near
+    )
+    return SWeightMatrix(mixture, solution, known_species(spec))

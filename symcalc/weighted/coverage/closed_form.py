@@ -9,10 +9,10 @@ from symcalc.errors import NoAnswerError, listing
 from symcalc.results import Notice
 from symcalc.symbolic.deadline import within
 from symcalc.symbolic.shapes.integrals import Cell, Found, Task, bias_integrals
-from symcalc.unbinned.efficiency import Binned, Fitted
+from symcalc.unbinned.efficiency import BinnedEfficiency, FittedEfficiency
 from symcalc.unbinned.spec import Spec, yield_of
 from symcalc.weighted.coverage.expectation import Expectation
-from symcalc.weighted.results import ClosedForm, Exact
+from symcalc.weighted.coverage.results import ClosedForm, Exact
 
 _AGREEMENT = 1e-8
 
@@ -72,11 +72,11 @@ def closed_forms(
 
 def _cells(spec: Spec) -> list[Cell]:
     efficiency = spec.efficiency
-    if not isinstance(efficiency, Binned):
+    if not isinstance(efficiency, BinnedEfficiency):
         return [
             Cell(
                 dict(spec.control),
-                efficiency.shape.formula if isinstance(efficiency, Fitted) else 1.0,
+                efficiency.shape.formula if isinstance(efficiency, FittedEfficiency) else 1.0,
             )
         ]
     edges = {n: np.clip(e, *spec.control[n]).tolist() for n, e in efficiency.bins.edges.items()}
@@ -100,7 +100,7 @@ def _agrees(
     produced = sum(spec.values[yield_of(name)] for name in spec.species)
     if kind in ("denominator", "general"):
         return abs(found.value - events / produced) <= _AGREEMENT * events / produced
-    sums = expected.parts[species[0]] if species else expected.stack.sums
+    sums = expected.parts[species[0]] if species else expected.equations.sums
     unit = produced if kind == "numerator" else events * (moments[species[0]] if species else 1)
     i, j = places[a], places[b]
     size = np.sqrt(sums.outer[i, i] * sums.outer[j, j]) + abs(sums.bias[i, j])

@@ -16,23 +16,24 @@ from symcalc.reading.parameters import Parameter
 from symcalc.unbinned.acceptance import Accepted
 from symcalc.unbinned.density.density import Density, Values
 from symcalc.unbinned.density.quadrature import Cuts, Points, Quadrature, Ranges, blocks, take
-from symcalc.unbinned.efficiency import Efficiency, Perfect
+from symcalc.unbinned.efficiency import Efficiency, PerfectEfficiency
+from symcalc.unbinned.events import Events
+from symcalc.unbinned.full_model import FullModel
 from symcalc.unbinned.generate import Generator
-from symcalc.unbinned.mixture import Local, Mixture, Sample, added
+from symcalc.unbinned.mixture import Mixture, MixtureAtPoints, added
 from symcalc.unbinned.solving import Solution
 from symcalc.unbinned.spec import Spec, yield_of
-from symcalc.weighted.chain import WeightedEvents, control_parameters, control_shapes, known_species
-from symcalc.weighted.conventional import FullModel
-from symcalc.weighted.results import Purity
+from symcalc.weighted.coverage.results import Purity
 from symcalc.weighted.sandwich import ControlSums, EstimatingEquations, control_sums
-from symcalc.weighted.sweights import SWeightMatrix, SWeightSums, WeightTerms
+from symcalc.weighted.sweights import SWeightMatrix, SWeightSums, WeightTerms, known_species
+from symcalc.weighted.weights import WeightedEvents, control_parameters, control_shapes
 
 _PURPOSE = "coverage"
 _DRAWN = 200_000  # events that stand in for a grid in three or more variables
 
 
 class Discriminated(NamedTuple):
-    unfolding: SWeightMatrix
+    sweights: SWeightMatrix
     sums: SWeightSums
     means: list[WeightTerms]  # over each species
     purity: Purity
@@ -41,9 +42,9 @@ class Discriminated(NamedTuple):
 
 @dataclass(frozen=True)
 class Expectation:
-    """``parts`` are each species' share of the stack's sums, and ``counts`` its accepted events."""
+    """``parts`` are each species' share of the sums, and ``counts`` its accepted events."""
 
-    stack: EstimatingEquations
+    equations: EstimatingEquations
     parts: dict[str, ControlSums]
     counts: dict[str, float]
     first: Discriminated | None
@@ -58,26 +59,26 @@ def _at_truth(
     return Solution(names, dict(values), 0.0, hessian, precision, free)
 
 
-def _weighed_nodes(rule: Quadrature, density: Callable[[Points], Array]) -> Sample:
+def _weighed_nodes(rule: Quadrature, density: Callable[[Points], Array]) -> Events:
     points, weights, _ = rule.nodes()
     for block in blocks(len(weights)):
         weights[block] *= density(take(points, block))
-    return Sample(take(points, weights > 0), weights[weights > 0])
+    return Events(take(points, weights > 0), weights[weights > 0])
 
 
 def _events_of(
     mixture: Mixture, values: Values, ranges: Ranges, cuts: Sequence[Cuts], efficiency: Efficiency
-) -> tuple[Sample, float]:
+) -> tuple[Events, float]:
     """Nodes that stand for the accepted events of a mixture, and the error of sums over them."""
-    local = mixture.at(values)
+    at_points = mixture.at(values)
 
     def probe(points: Points) -> tuple[Array, Array]:
-        here = local(points)
+        here = at_points(points)
         rows = np.vstack([here.total**0, here.shares, here.scores**2])
         return here.level, np.where(here.total > 0, rows * here.total * efficiency(points), 0)
 
     def density(points: Points) -> Array:
-        here = local(points)
+        here = at_points(points)
         return here.total * np.exp(here.level) * efficiency(points)
 
     rule = Quadrature(ranges, [*cuts, efficiency.cuts], probe)
@@ -90,8 +91,8 @@ def _events_of(
     return _weighed_nodes(rule, density), float(rule.errors.max())
 
 
-def _information(local: Callable[[Points], Local], sample: Sample) -> Array:
-    parts = ((s := local(b.points).scores) * b.weights @ s.T for b in sample.blocks())
+def _information(at_points: Callable[[Points], MixtureAtPoints], sample: Events) -> Array:
+    parts = ((s := at_points(b.points).scores) * b.weights @ s.T for b in sample.blocks())
     total: Array = np.sum(list(parts), axis=0)
     return total
 
@@ -100,34 +101,36 @@ def _discriminated(spec: Spec, species: str) -> Discriminated:
     shapes, values = spec.shapes("discriminating", _PURPOSE), spec.values
     mixture, target = Mixture(shapes), list(shapes).index(species)
     cuts = [shape.at(values).cuts for shape in shapes.values()]
-    nodes, error = _events_of(mixture, values, spec.discriminating, cuts, Perfect())
-    local = mixture.at(values)
-    solution = _at_truth(mixture.names, values, _information(local, nodes), dict(spec.parameters))
-    unfolding = SWeightMatrix(mixture, solution, known_species(spec))
+    nodes, error = _events_of(mixture, values, spec.discriminating, cuts, PerfectEfficiency())
+    at_points = mixture.at(values)
+    solution = _at_truth(
+        mixture.names, values, _information(at_points, nodes), dict(spec.parameters)
+    )
+    sweights = SWeightMatrix(mixture, solution, known_species(spec))
     sums, means, areas, purities = [], [], [], []
     for block in nodes.blocks():
-        here = local(block.points)
-        terms, part = unfolding.terms(here, np.ones(len(block)), block.weights, target)
+        here = at_points(block.points)
+        terms, part = sweights.terms(here, np.ones(len(block)), block.weights, target)
         sums.append(part)
         means.append([terms.mean(block.weights * share) for share in here.shares])
         areas.append(here.shares @ block.weights)
-        purities.append(unfolding.yields[target] * here.shares[target])
+        purities.append(sweights.yields[target] * here.shares[target])
     error = max(error, float(np.abs(np.sum(areas, axis=0) - 1).max()))
     probabilities, purity = nodes.weights / nodes.weights.sum(), np.concatenate(purities)
     mean = float(probabilities @ purity)
     moments = Purity(mean, *(float(probabilities @ (purity - mean) ** n) for n in (2, 3)))
     by_species = [added(parts) for parts in zip(*means, strict=True)]
-    return Discriminated(unfolding, added(sums), by_species, moments, error)
+    return Discriminated(sweights, added(sums), by_species, moments, error)
 
 
 def _control_nodes(
-    spec: Spec, shape: Density, local: Callable[[Points], Local], cuts: Sequence[Cuts]
-) -> tuple[Sample, float]:
+    spec: Spec, shape: Density, at_points: Callable[[Points], MixtureAtPoints], cuts: Sequence[Cuts]
+) -> tuple[Events, float]:
     """Nodes for a species before the efficiency, good for the sums of the weighted fit."""
     density, efficiency = shape.at(spec.values), spec.efficiency
 
     def probe(points: Points) -> tuple[Array, Array]:
-        here, terms, accepted = local(points), density(points), efficiency(points)
+        here, terms, accepted = at_points(points), density(points), efficiency(points)
         weight = np.where(accepted > 0, 1 / accepted, np.inf)
         squares = here.scores**2  # Added to the bends, which alone may be nothing but rounding.
         needed = np.vstack([squares, 2 * squares + here.bends()])
@@ -156,44 +159,47 @@ def expect(spec: Spec, species: str) -> Expectation:
     values, efficiency = spec.values, spec.efficiency
     shapes, fitted = spec.shapes("control", _PURPOSE), control_shapes(spec, species, _PURPOSE)
     first = _discriminated(spec, species) if spec.discriminating else None
-    mixture, unfolding = Mixture(fitted), first.unfolding if first else None
+    mixture, sweights = Mixture(fitted), first.sweights if first else None
     if not any(values[name] for name in mixture.yields):
         raise spec.error(f"the yield of {species} must be positive for coverage, got 0")
     cuts = [shape.at(values).cuts for shape in fitted.values()]
-    if first and not isinstance(efficiency, Perfect):
+    if first and not efficiency.is_perfect:
         _control_nodes(spec, fitted[species], mixture.at(values), cuts)  # for its messages
         values[yield_of(species)] /= Accepted(fitted[species].at(values), efficiency).share
-    local, hessian = mixture.at(values), np.zeros((len(mixture.names),) * 2)
+    at_points, hessian = mixture.at(values), np.zeros((len(mixture.names),) * 2)
     parts, counts, error = {}, {}, first.error if first else 0.0
     for index, (name, shape) in enumerate(shapes.items()):
-        nodes, own_error = _control_nodes(spec, shape, local, cuts)
+        nodes, own_error = _control_nodes(spec, shape, at_points, cuts)
         accepted = [block.weights * efficiency(block.points) for block in nodes.blocks()]
         share, size = sum(map(np.sum, accepted)), spec.values[yield_of(name)]
         produced = size / share if first else size
         terms = first.means[index] if first else WeightTerms.plain(np.ones(1))
         sums = []
         for block, part in zip(nodes.blocks(), accepted, strict=True):
-            here = local(block.points)
+            here = at_points(block.points)
             sums.append(control_sums(here, block.points, produced * part, terms, efficiency))
             if name in fitted:  # The weights of any other species average to zero.
                 hessian += (here.scores * (produced * block.weights)) @ here.scores.T
         parts[name], counts[name] = added(sums), float(produced * share)
         error = max(error, own_error)
-    weighing = WeightedEvents(spec, Sample({}, np.empty(0)), species, unfolding)
-    leaks = [weighing.leak_sums(nodes, terms, local) for nodes, terms in weighing.leaks()]
+    weighted_events = WeightedEvents(spec, Events({}, np.empty(0)), species, sweights)
+    leaks = [
+        weighted_events.leak_sums(nodes, terms, at_points)
+        for nodes, terms in weighted_events.leaks()
+    ]
     solution = _at_truth(
-        mixture.names, values, hessian, control_parameters(spec, species, unfolding)
+        mixture.names, values, hessian, control_parameters(spec, species, sweights)
     )
-    stack = EstimatingEquations(
-        solution, added([*parts.values(), *leaks]), unfolding, first.sums if first else None
+    equations = EstimatingEquations(
+        solution, added([*parts.values(), *leaks]), sweights, first.sums if first else None
     )
-    return Expectation(stack, parts, counts, first, error)
+    return Expectation(equations, parts, counts, first, error)
 
 
 def conventional_errors(spec: Spec) -> dict[str, float]:
     """The errors of the unweighted fit of the full model; none, if that fit has no answer."""
     model, values = FullModel.of(spec), spec.values
-    ranges = {**spec.discriminating, **spec.control}
+    ranges = spec.variables
     try:
         if len(ranges) <= 2:
             cuts = [joint.at(values).cuts for joint in model.components.values()]
@@ -210,9 +216,9 @@ def conventional_errors(spec: Spec) -> dict[str, float]:
     return dict(zip(model.names, np.sqrt(variances).tolist(), strict=True))
 
 
-def _drawn(spec: Spec) -> Sample:
+def _drawn(spec: Spec) -> Events:
     generator = Generator(spec, _PURPOSE)
     means = np.array(list(generator.means.values()))
     counts = np.full(len(means), _DRAWN // len(means))
     points = generator.by_species(np.random.default_rng(0), counts)
-    return Sample(points, np.repeat(means / counts, counts))
+    return Events(points, np.repeat(means / counts, counts))

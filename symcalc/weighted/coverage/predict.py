@@ -6,18 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from symcalc.parallel import Runner
 from symcalc.results import Notice
 from symcalc.unbinned.density.density import inaccuracy
-from symcalc.unbinned.efficiency import Perfect
 from symcalc.unbinned.solving import Solution
 from symcalc.unbinned.spec import Spec, yield_of
-from symcalc.weighted.chain import WeightedFit
+from symcalc.weighted.bootstrap import ToyOptions, failures
 from symcalc.weighted.coverage.closed_form import closed_forms
 from symcalc.weighted.coverage.expectation import Expectation, conventional_errors, expect
-from symcalc.weighted.fit import describe, named_matrix, negative_variances
-from symcalc.weighted.resampling import failures, toy_pulls
-from symcalc.weighted.results import Coverage, DiscriminatingFit, Forecast, Prediction
+from symcalc.weighted.coverage.results import Coverage, DiscriminatingFit, Forecast, Prediction
+from symcalc.weighted.coverage.toys import toy_pulls
+from symcalc.weighted.estimators import WeightedFit
+from symcalc.weighted.fit import named_matrix, negative_variances
+from symcalc.weighted.weights import describe_weights
 
 _TITLES = {
     "hesse": "Hesse",
@@ -29,24 +29,22 @@ _TITLES = {
 _RIGHT = 0.02  # a pull width within this of 1 counts as right
 
 
-def coverage(
-    spec: Spec, species: str, timeout: float | None, toys: tuple[int, int, Runner] | None
+def predict_coverage(
+    spec: Spec, species: str, timeout: float | None, toys: ToyOptions | None
 ) -> Coverage:
-    """``timeout`` asks for closed forms; ``toys`` is their number, seed, and where they run."""
+    """``timeout`` asks for closed forms, in so many seconds."""
     spec.check_all_used()
     shapes = [shape for own in spec.species.values() for shape in own.shapes.values()]
     for shape in shapes:
         shape.check(spec.values)
     expected = expect(spec, species)
-    fit, events = expected.stack.solution, sum(expected.counts.values())
-    errors = {m: np.sqrt(c.diagonal()) for m, c in expected.stack.covariances().items()}
+    fit, events = expected.equations.solution, sum(expected.counts.values())
+    errors = {m: np.sqrt(c.diagonal()) for m, c in expected.equations.covariances().items()}
     conventional = conventional_errors(spec)
-    if spec.discriminating and not isinstance(spec.efficiency, Perfect):
+    if spec.discriminating and not spec.efficiency.is_perfect:
         conventional.pop(yield_of(species), None)  # It counts accepted events.
     # The sWeights of a species of fixed yield add up to that yield, with no error.
-    held = [
-        n for n in fit.names if spec.parameters[n].fixed and isinstance(spec.efficiency, Perfect)
-    ]
+    held = [n for n in fit.names if spec.parameters[n].fixed and spec.efficiency.is_perfect]
     forecasts = {
         name: _forecast(
             fit.values[name], {m: e[i] for m, e in errors.items()}, conventional.get(name)
@@ -59,8 +57,8 @@ def coverage(
     notices += [*negative_variances(errors, fit.names, held), *_near_limits(spec, forecasts)]
     failed = None
     if toys is not None:
-        forecasts, failed = _with_toys(spec, species, forecasts, list(errors), *toys)
-        notices += failures(failed, toys[0], "toys")
+        forecasts, failed = _with_toys(spec, species, forecasts, list(errors), toys)
+        notices += failures(failed, toys.count, "toys")
     yields = {
         name: forecasts.pop(yield_of(name)) for name in spec.species if yield_of(name) in forecasts
     }
@@ -72,19 +70,19 @@ def coverage(
     return Coverage(
         parameters=forecasts,
         yields=yields,
-        bias_term=named_matrix(places, expected.stack.sums.bias / events),
+        bias_term=named_matrix(places, expected.equations.sums.bias / events),
         weight_moments=weight_moments(expected),
         purity=expected.first.purity if expected.first else None,
-        discriminating=_first_fit(spec, expected.first.unfolding.solution)
+        discriminating=_first_fit(spec, expected.first.sweights.solution)
         if expected.first
         else None,
         events=events,
-        model=f"A fit of {', '.join(spec.control)}, {describe(spec, species)}",
+        model=f"A fit of {', '.join(spec.control)}, {describe_weights(spec, species)}",
         verdict=_verdict(forecasts or {yield_of(name): f for name, f in yields.items()}),
         exact=exact,
-        toys=toys[0] if toys else None,
+        toys=toys.count if toys else None,
         failed_toys=failed,
-        seed=toys[1] if toys else None,
+        seed=toys.seed if toys else None,
         warnings=tuple(notices),
     )
 
@@ -115,12 +113,10 @@ def _with_toys(
     species: str,
     forecasts: Mapping[str, Forecast],
     methods: list[str],
-    count: int,
-    seed: int,
-    runner: Runner,
+    options: ToyOptions,
 ) -> tuple[dict[str, Forecast], int]:
     truth = {name: forecast.value for name, forecast in forecasts.items()}
-    pulls, failed = toy_pulls(WeightedFit(species), spec, truth, methods, count, seed, runner)
+    pulls, failed = toy_pulls(WeightedFit(species), spec, truth, methods, options)
     return {
         name: replace(f, methods={m: replace(p, toys=pulls[name][m]) for m, p in f.methods.items()})
         for name, f in forecasts.items()

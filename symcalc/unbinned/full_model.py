@@ -1,4 +1,4 @@
-"""The unweighted fit of the full model, with the efficiency in its likelihood: the paper's cFit."""
+"""Every species in all variables, with the efficiency in the likelihood."""
 
 from dataclasses import dataclass, replace
 
@@ -8,13 +8,9 @@ from symcalc.arrays import Array
 from symcalc.unbinned.acceptance import Accepted
 from symcalc.unbinned.density.density import Density, Normalised, Values
 from symcalc.unbinned.density.derivatives import Area
-from symcalc.unbinned.efficiency import Efficiency, Perfect
-from symcalc.unbinned.mixture import Mixture, Objective, Sample, added
-from symcalc.unbinned.solving import maximise
+from symcalc.unbinned.efficiency import Efficiency
+from symcalc.unbinned.mixture import Mixture, Objective
 from symcalc.unbinned.spec import Spec
-from symcalc.weighted.chain import Estimate
-from symcalc.weighted.sandwich import EstimatingEquations, control_sums
-from symcalc.weighted.sweights import SWeightMatrix, WeightTerms
 
 _PURPOSE = "a conventional fit"
 
@@ -46,7 +42,7 @@ class Joint:
 
     def at(self, values: Values) -> Normalised:
         density = self.density.at(values)
-        if isinstance(self.efficiency, Perfect) or not self.counts_accepted:
+        if self.efficiency.is_perfect or not self.counts_accepted:
             return density
         areas = [
             (self.parameters, density.area),
@@ -63,7 +59,7 @@ class FullModel(Mixture):
     def of(spec: Spec) -> "FullModel":
         densities = controls = spec.shapes("control", _PURPOSE)
         if spec.discriminating:
-            ranges = {**spec.discriminating, **spec.control}
+            ranges = spec.variables
             densities = {
                 name: replace(shape, formula=shape.formula * controls[name].formula, ranges=ranges)
                 for name, shape in spec.shapes("discriminating", _PURPOSE).items()
@@ -77,7 +73,7 @@ class FullModel(Mixture):
         """Σ N·∫εP, where the yields count events before the efficiency."""
         total, gradient, hessian = super().expected(values)
         for k, (joint, place) in enumerate(zip(self.components.values(), self.places, strict=True)):
-            if not joint.counts_accepted and not isinstance(joint.efficiency, Perfect):
+            if not joint.counts_accepted and not joint.efficiency.is_perfect:
                 area, count, own = (
                     joint.accepted(values).area,
                     values[self.yields[k]],
@@ -107,30 +103,3 @@ class FullModel(Mixture):
             parts.append(part if joint.counts_accepted else part * accepted.share)
         total: Array = np.sum(parts, axis=0)
         return total
-
-
-def conventional_fit(
-    spec: Spec,
-    sample: Sample,
-    start: Values,
-    *,
-    near: bool = False,
-    unfolding: SWeightMatrix | None = None,
-) -> Estimate:
-    """It is called like a ``WeightedFit``, and has no use for an ``unfolding``."""
-    model = FullModel.of(spec)
-    found = maximise(model, sample, spec.parameters, start, "the conventional fit", near=near)
-
-    def stack() -> EstimatingEquations:
-        local = model.at(found.values)
-        sums = added(
-            control_sums(local(b.points), b.points, 1.0, WeightTerms.plain(b.weights), Perfect())
-            for b in sample.blocks()
-        )
-        bias = sums.bias - model.expected(found.values).hessian * sums.square / sums.weight
-        shifts = sums.shifts
-        if spec.efficiency.uncertain:
-            shifts = model.shifts(found.values, found.curvature)
-        return EstimatingEquations(found, sums._replace(bias=bias, shifts=shifts))
-
-    return Estimate(found, stack)

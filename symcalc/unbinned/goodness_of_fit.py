@@ -1,0 +1,64 @@
+"""Whether fitted shapes describe the events."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from symcalc.results import Notice
+from symcalc.unbinned.density.density import Density, Values
+from symcalc.unbinned.density.quadrature import located
+from symcalc.unbinned.events import Events
+from symcalc.unbinned.mixture import Mixture
+from symcalc.unbinned.projections import contents, histogram
+from symcalc.unbinned.spec import yield_of
+
+MOST_EVENTS = 200_000  # that are looked at
+
+_MISFIT = 5.0  # standard deviations
+_MISFIT_BINS = 40
+
+
+def chi2_in_sigmas(chi2: float, dof: int) -> float:
+    """Wilson and Hilferty's normal approximation."""
+    return float(((chi2 / dof) ** (1 / 3) - 1 + 2 / (9 * dof)) / math.sqrt(2 / (9 * dof)))
+
+
+def misfit(shapes: Mapping[str, Density], values: Values, sample: Events) -> Iterator[Notice]:
+    """Whether the shapes fail to describe the events, as they do at a false maximum."""
+    yield from _negative_yields(shapes, values)
+    count, part = _MISFIT_BINS, sample.thinned(MOST_EVENTS)
+    scale, largest = len(part) / len(sample), np.abs(part.weights).max()
+    for variable, ends in next(iter(shapes.values())).ranges.items():
+        data = histogram(part.points[variable], part.weights, np.linspace(*ends, count + 1))
+        expected = scale * contents(shapes, values, variable, count).sum(axis=0)
+        variance = np.maximum(data.errors**2, expected * largest)
+        full = variance > 10 * largest**2
+        chi2 = float(((data.values - expected)[full] ** 2 / variance[full]).sum())
+        if full.any() and chi2_in_sigmas(chi2, int(full.sum())) > _MISFIT:
+            yield Notice(
+                "poor_fit",
+                f"the fit does not describe {variable} (χ² = {chi2:.0f} in {full.sum()} bins); "
+                "look at the plot, since the result and its errors rest on the shapes",
+            )
+
+
+def _negative_yields(shapes: Mapping[str, Density], values: Values) -> Iterator[Notice]:
+    """A small negative yield is a fluctuation. One that cancels the other species is not."""
+    yields = {name: values[yield_of(name)] for name in shapes}
+    if yields[name := min(yields, key=yields.__getitem__)] >= 0:
+        return
+    ranges, shares = shapes[name].ranges, np.random.default_rng(0).beta(0.5, 0.5, (5, 4000))
+    points = {x: a + (b - a) * u for (x, (a, b)), u in zip(ranges.items(), shares, strict=False)}
+    total = Mixture(shapes).at(values)(points).total
+    start = f"the yield of {name} is {yields[name]:.4g}"
+    if (total < 0).any():
+        yield Notice(
+            "negative_density",
+            f"{start}, which makes the total density negative at "
+            f"{located(points, int((total < 0).argmax()))}; the yields and their errors are then "
+            "wrong. Give that yield min = 0, or leave the species out",
+        )
+    elif -yields[name] > sum(yields.values()):
+        message = f"{start}, more than all events together: the species can hardly be told apart"
+        yield Notice("cancelling_yields", f"{message}. Fix some of their shapes' parameters")

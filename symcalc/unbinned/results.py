@@ -1,0 +1,39 @@
+"""Histograms, projections of a fit, and simulated events."""
+
+from dataclasses import dataclass, field
+
+from symcalc.arrays import Array, Index
+from symcalc.results import LIBRARY_ONLY, Notice
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """Sums of weights in bins, with the roots of the sums of their squares."""
+
+    edges: Array
+    values: Array
+    errors: Array
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The data and the fit along one variable. ``curves`` have several points in each bin."""
+
+    variable: str
+    label: str
+    data: Histogram
+    curves: dict[str, Array] = field(default_factory=dict)
+    parameters: tuple[str, ...] = ()
+    species: str = ""  # of an sPlot with no fit
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Simulated events. ``species`` holds the index of each one's species in ``counts``."""
+
+    events: int
+    counts: dict[str, int]
+    seed: int
+    columns: dict[str, Array] = field(metadata=LIBRARY_ONLY, repr=False)
+    species: Index = field(metadata=LIBRARY_ONLY, repr=False)
+    warnings: tuple[Notice, ...] = ()

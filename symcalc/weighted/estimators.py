@@ -1,0 +1,200 @@
+"""The ways from events to an estimate: the weighted fit, and the conventional one."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+from symcalc.bins import Bins
+from symcalc.errors import InputError, NoAnswerError
+from symcalc.reading.node import argument
+from symcalc.results import Notice
+from symcalc.unbinned.density.density import Density, Values
+from symcalc.unbinned.efficiency import PerfectEfficiency
+from symcalc.unbinned.events import Events
+from symcalc.unbinned.full_model import FullModel
+from symcalc.unbinned.goodness_of_fit import misfit
+from symcalc.unbinned.mixture import Mixture, added
+from symcalc.unbinned.solving import Solution, maximise
+from symcalc.unbinned.spec import Spec
+from symcalc.weighted.chi2_fit import MAX_BINS, HistogramFit
+from symcalc.weighted.notices import dependence, divergence, suspect_weights
+from symcalc.weighted.results import ChiSquare
+from symcalc.weighted.sandwich import EstimatingEquations, control_sums
+from symcalc.weighted.sweights import SWeightMatrix, WeightTerms, discriminate, known_species
+from symcalc.weighted.weights import (
+    WeightedEvents,
+    control_parameters,
+    control_shapes,
+    describe_weights,
+)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fit's result. Its ``equations`` cost another pass over the events."""
+
+    solution: Solution
+    equations: Callable[[], EstimatingEquations]
+    sweights: SWeightMatrix | None = None
+    chi2: ChiSquare | None = None
+    weighted: Events | None = None  # the events with their final weights
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Of every name. With sWeights, the yields are those of the discriminating fit."""
+        if self.sweights is None:
+            return self.solution.values
+        first = self.sweights.solution
+        return self.solution.values | {name: first.values[name] for name in first.names}
+
+
+class Estimator(Protocol):
+    """A way to fit the control variables."""
+
+    @property
+    def bins(self) -> Bins | None:
+        """Those of a χ² fit."""
+
+    def __call__(
+        self,
+        spec: Spec,
+        sample: Events,
+        start: Values,
+        *,
+        near: bool = False,
+        sweights: SWeightMatrix | None = None,
+    ) -> Estimate:
+        """Fit the events.
+
+        Parameters
+        ----------
+        start, near
+            A value for every name, and whether these are close to the maximum.
+        sweights
+            Those of an earlier fit, which are then not derived again.
+        """
+
+    def shapes(self, spec: Spec) -> dict[str, Density]:
+        """The control shapes that it fits, by species."""
+
+    def notices(self, spec: Spec, sample: Events, found: Estimate) -> Iterator[Notice]:
+        """What in the events would make its answer wrong."""
+
+    def describe(self, spec: Spec, sample: Events) -> str:
+        """The fit, in words."""
+
+
+@dataclass(frozen=True)
+class WeightedFit:
+    """The weighted fit of the control variables: unbinned, or by χ² in ``bins``."""
+
+    species: str
+    bins: Bins | None = None
+
+    def __call__(
+        self,
+        spec: Spec,
+        sample: Events,
+        start: Values,
+        *,
+        near: bool = False,
+        sweights: SWeightMatrix | None = None,
+    ) -> Estimate:
+        shapes = self.shapes(spec)
+        if spec.discriminating and sweights is None:
+            sweights = discriminate(spec, sample, start, near=near)
+        weighted_events = WeightedEvents(spec, sample, self.species, sweights, self.bins)
+        weighted, mixture = weighted_events.weighted(), Mixture(shapes)
+        parameters = control_parameters(spec, self.species, sweights)
+        start = {**start, **{name: p.value for name, p in parameters.items() if p.fixed}}
+        if self.bins is None:
+            found = maximise(mixture, weighted, parameters, start, "the weighted fit", near=near)
+            equations = partial(weighted_events.equations, found, mixture.at(found.values))
+            return Estimate(found, equations, sweights, weighted=weighted)
+        histogram = HistogramFit(shapes, self.bins, weighted, len(sample))
+        try:
+            binned, scores, chi2 = histogram.solve(parameters, start)
+        except NoAnswerError:  # The unbinned fit is the better at finding its way.
+            start = maximise(mixture, weighted, parameters, start, "the binned fit").values
+            binned, scores, chi2 = histogram.solve(parameters, start)
+        return Estimate(
+            binned, partial(weighted_events.equations, binned, scores), sweights, chi2, weighted
+        )
+
+    def shapes(self, spec: Spec) -> dict[str, Density]:
+        return control_shapes(spec, self.species, "a fit")
+
+    def notices(self, spec: Spec, sample: Events, found: Estimate) -> Iterator[Notice]:
+        if found.sweights is not None:
+            yield from misfit(spec.shapes("discriminating", "a fit"), found.values, sample)
+            yield from dependence(spec, found.sweights, sample)
+        yield from suspect_weights(spec, sample)
+        yield from divergence(self.shapes(spec), found.values, spec)
+        # The events' histogram has honest errors only if nothing uncertain or known went into it.
+        plain = not (spec.efficiency.uncertain or known_species(spec).any())
+        if found.weighted is not None and plain:
+            yield from misfit(self.shapes(spec), found.solution.values, found.weighted)
+
+    def describe(self, spec: Spec, sample: Events) -> str:
+        kind = "Unbinned" if spec.discriminating else "Extended unbinned"
+        if self.bins is not None:
+            kind = f"χ² ({self.bins.count} bins)"
+        weights = describe_weights(spec, self.species, sample.is_weighted)
+        return f"{kind} fit of {', '.join(spec.control)}, {weights}"
+
+
+@dataclass(frozen=True)
+class ConventionalFit:
+    """The fit of the full model, with the efficiency in its likelihood: Langenbruch's cFit."""
+
+    bins: None = None
+
+    def __call__(
+        self,
+        spec: Spec,
+        sample: Events,
+        start: Values,
+        *,
+        near: bool = False,
+        sweights: SWeightMatrix | None = None,
+    ) -> Estimate:
+        model = FullModel.of(spec)
+        found = maximise(model, sample, spec.parameters, start, "the conventional fit", near=near)
+        return Estimate(found, partial(_conventional_equations, spec, model, sample, found))
+
+    def shapes(self, spec: Spec) -> dict[str, Density]:
+        return spec.shapes("control", "a conventional fit")
+
+    def notices(self, spec: Spec, sample: Events, found: Estimate) -> Iterator[Notice]:
+        return iter(())
+
+    def describe(self, spec: Spec, sample: Events) -> str:
+        return f"Conventional extended fit of {', '.join(spec.variables)}"
+
+
+def _conventional_equations(
+    spec: Spec, model: FullModel, sample: Events, found: Solution
+) -> EstimatingEquations:
+    at_points, parts = model.at(found.values), []
+    for block in sample.blocks():
+        scores, terms = at_points(block.points), WeightTerms.plain(block.weights)
+        parts.append(control_sums(scores, block.points, 1.0, terms, PerfectEfficiency()))
+    sums = added(parts)
+    bias = sums.bias - model.expected(found.values).hessian * sums.square / sums.weight
+    shifts = sums.shifts
+    if spec.efficiency.uncertain:
+        shifts = model.shifts(found.values, found.curvature)
+    return EstimatingEquations(found, sums._replace(bias=bias, shifts=shifts))
+
+
+def choose_estimator(spec: Spec, species: str, bins: int | None, conventional: bool) -> Estimator:
+    """The fit that the options of ``WeightedModel.fit`` ask for."""
+    if conventional:
+        if bins is not None:
+            raise InputError("bins and conventional are two different fits; give one of them")
+        return ConventionalFit()
+    if bins is None:
+        return WeightedFit(species)
+    most = int(MAX_BINS ** (1 / max(1, len(spec.control))) + 1e-9)
+    return WeightedFit(species, Bins.equal(spec.control, argument("bins", bins).integer(1, most)))
