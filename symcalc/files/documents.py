@@ -3,7 +3,11 @@
 import json
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
 
 from symcalc.errors import InputError
 from symcalc.files.paths import PathLike
@@ -16,6 +20,8 @@ MAX_CHARACTERS = 2**29
 _STRING = r'"[^"\\\n]*(?:\\.[^"\\\n]*)*"'
 _TOML_TEXT = re.compile(rf"(?s:\"\"\".*?\"\"\"|'''.*?''')|{_STRING}|'[^'\n]*'|#.*")
 _JSON_TOKEN = re.compile(rf"({_STRING})(\s*:)?|[\[\]{{}}]|NaN|-?Infinity")
+_BRACKET_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")  # +1 and −1, as signed bytes
+_ALL_BUT_MARKS = bytes(set(range(256)) - set(b'"[{]}'))
 _FENCED = re.compile(r"\A(\s*)```\w*(\n.*\n)```\s*\Z", re.DOTALL)
 _ODD_SPACE = "[\u00a0\u2007\u2009\u202f]"
 _CURLY_QUOTES = "“”‘’„"
@@ -30,7 +36,9 @@ def read_document(path: PathLike) -> Node:
         text = stream.read(MAX_CHARACTERS + 1)
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"{source} is longer than the limit of {MAX_CHARACTERS:,} characters")
-    text = _FENCED.sub(r"\1\2", text.lstrip("\ufeff").rstrip("\x1a\0"))
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if fenced := _FENCED.match(text):
+        text = fenced[1] + fenced[2]
     if not text.strip():
         raise InputError(f"{source} is empty")
     try:
@@ -82,9 +90,39 @@ def _toml(text: str) -> object:
 
 
 def _json(text: str) -> object:
-    """Python's parser lets through what JSON forbids or leaves open, so look for that first."""
-    if not text.isascii():
+    """Python's parser lets through what JSON forbids or leaves open, so look for that too."""
+    if not text.isascii() and re.search(_ODD_SPACE, text):
         text = re.sub(f"({_STRING})|{_ODD_SPACE}", lambda found: found[1] or " ", text)
+    if _json_depth(text) <= MAX_DEPTH:
+        with suppress(ValueError):
+            return json.loads(text, object_pairs_hook=_distinct_keys, parse_constant=_not_finite)
+    _locate_json_fault(text)
+    return json.loads(text)
+
+
+def _json_depth(text: str) -> int:
+    """How deep the brackets outside strings are nested."""
+    content = text.encode(errors="replace")
+    if b"\\" in content:
+        content = content.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = content.translate(_BRACKET_STEPS, _ALL_BUT_MARKS)
+    outside_strings = b"".join(marks.split(b'"')[::2])
+    return int(np.frombuffer(outside_strings, np.int8).cumsum(dtype=np.int32).max(initial=0))
+
+
+def _distinct_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    table = dict(pairs)
+    if len(table) < len(pairs):
+        raise ValueError("a key is given twice")
+    return table
+
+
+def _not_finite(word: str) -> NoReturn:
+    raise ValueError(word)
+
+
+def _locate_json_fault(text: str) -> None:
+    """Raise, with its position, the first fault that Python's parser would let through."""
     decoder = json.JSONDecoder()
     keys: list[set[str]] = [set()]
     for found in _JSON_TOKEN.finditer(text):
@@ -102,4 +140,3 @@ def _json(text: str) -> object:
             fault = f"a number must be finite, got {token}"
         if fault:
             raise json.JSONDecodeError(fault, text, found.start())
-    return decoder.decode(text)
