@@ -1,7 +1,8 @@
-"""Prints expressions: as the body of a Python function, and as text that SymPy reads back."""
+"""Prints expressions: as the body of a Python function, as text that SymPy reads, and as LaTeX."""
 
 import builtins
 import keyword
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -12,6 +13,20 @@ from sympy.printing.str import StrPrinter
 from sympy.simplify.cse_main import reps_toposort
 
 from symcalc.symbolic.primitives import Primitive, total
+
+# Names that SymPy sets as mathematics: tau_1 or m_{T}. Any other is set as text.
+_MATHEMATICAL = re.compile(r"[^\W_]\w*(?<!_)|[^\W_]+(_\{[^\W_]+\})?(\^\{[^\W_]+\})?")
+_LATEX_ESCAPES = str.maketrans(
+    {character: "\\" + character for character in "#$%&_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+    }
+)
 
 
 class Printer(NumPyPrinter):  # type: ignore[misc]
@@ -70,3 +85,21 @@ class _Readable(StrPrinter):  # type: ignore[misc]
 def readable(expression: sp.Basic) -> str:
     """Text for ``sympify``, in which a user's N or gamma stays a symbol."""
     return str(_Readable({"full_prec": False}).doprint(expression))
+
+
+def latex(expression: sp.Basic, *, ln_notation: bool = True) -> str:
+    """LaTeX in which a user's name stays a name, whatever characters it holds.
+
+    Parameters
+    ----------
+    expression
+        What to print.
+    ln_notation
+        Whether the logarithm is written as ln, or as log.
+    """
+    as_text = {
+        symbol: rf"\text{{{symbol.name.translate(_LATEX_ESCAPES)}}}"
+        for symbol in expression.atoms(sp.Symbol)
+        if not _MATHEMATICAL.fullmatch(symbol.name)
+    }
+    return str(sp.latex(expression, ln_notation=ln_notation, symbol_names=as_text))

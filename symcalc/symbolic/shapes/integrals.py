@@ -11,7 +11,7 @@ import sympy
 from sympy import Expr, S
 
 from symcalc.symbolic.parse import symbol
-from symcalc.symbolic.printing import readable
+from symcalc.symbolic.printing import latex, readable
 from symcalc.symbolic.shapes.named import UnitArea
 from symcalc.symbolic.special import in_plain_sympy
 
@@ -145,7 +145,7 @@ class _Model:
     def found(self, key: tuple[str, ...], value: Expr) -> Found:
         number = complex(value.subs(self.truth).evalf(30))
         real = number.real if abs(number.imag) <= 1e-20 * abs(number.real) else float("nan")
-        return Found(key, readable(value), sympy.latex(value), real)
+        return Found(key, readable(value), latex(value, ln_notation=False), real)
 
 
 def _tidy(value: Expr) -> Expr:
