@@ -26,7 +26,15 @@ def command(
     prior: Prior,
     settings: Annotated[
         list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="Replace a constant or a parameter's start."),
+        Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="Replace a constant, or a parameter's value; a constraint's centre moves too.",
+        ),
+    ] = None,
+    start: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="Begin the fit there, and move no constraint."),
     ] = None,
     posterior: Annotated[
         bool, Option("--posterior", help="Sample the posterior, flat within min and max.")
@@ -71,7 +79,13 @@ def command(
     for path in filter(None, (output, plot)):
         check_target(path)  # the inputs are known by now, and toys may take long
     result = loaded.fit(
-        likelihood, posterior=posterior, steps=steps, toys=toys, **vars(prior), **vars(running)
+        likelihood,
+        start=named_numbers("--start", start),
+        posterior=posterior,
+        steps=steps,
+        toys=toys,
+        **vars(prior),
+        **vars(running),
     )
     if output is not None:
         write_table(output, result.prediction.columns())

@@ -14,12 +14,42 @@ HISTOGRAMS = ("TH1", "TH2", "TH3")
 
 @dataclass(frozen=True)
 class StoredHistogram:
-    """Without under- and overflow. ``sumw2`` is None if the file gives no way to know it."""
+    """A histogram without its under- and overflow.
+
+    Attributes
+    ----------
+    source
+        Its address, for messages.
+    edges
+        Those of each axis.
+    sumw, sumw2
+        With an axis for each variable. ``sumw2`` is None if the file gives no way to know it.
+    doubt
+        A sentence on why ``sumw2`` may be wrong, or "".
+    """
 
     source: str
     edges: list[Array]
     sumw: Array
     sumw2: Array | None
+    doubt: str = ""
+
+
+@dataclass(frozen=True)
+class _Statistics:
+    """ROOT's running totals. Fill keeps them; SetBinContent adds an entry and zeroes ``sumw``."""
+
+    entries: float
+    sumw: float
+    sumw2: float
+
+    @property
+    def contents_were_set(self) -> bool:
+        return self.sumw == 0
+
+    @property
+    def never_filled(self) -> bool:
+        return self.sumw == 0 and self.sumw2 == 0
 
 
 def is_histogram(address: PathLike) -> bool:
@@ -32,20 +62,56 @@ def is_histogram(address: PathLike) -> bool:
 
 
 def read_histogram(address: PathLike) -> StoredHistogram:
+    """Read FILE.root[:NAME]. Contents with no stored Σw² are their own, if they are counts."""
     file, name = split_address(address)
     if file.suffix.lower() != ".root":
         raise InputError(f"{address}: a histogram is named as FILE.root:NAME")
     with root_object(file, name, "histogram", HISTOGRAMS) as found:
-        sumw = np.array(found.values(), dtype=np.float64)
-        sumw2: Array | None = None
-        if found.weighted:
-            sumw2 = np.array(found.variances(), dtype=np.float64)
-        else:
-            # Without Sumw2 the contents are their own variance only if every weight was 1.
-            contents = np.asarray(found.values(flow=True), dtype=np.float64)
-            are_counts = ((contents >= 0) & (contents == np.round(contents))).all()
-            totals = [contents.sum(), found.member("fTsumw")]
-            if are_counts and totals == [found.member("fEntries"), found.member("fTsumw2")]:
-                sumw2 = sumw
         edges = [np.array(axis.edges(), dtype=np.float64) for axis in found.axes]
-    return StoredHistogram(str(address), edges, sumw, sumw2)
+        contents = np.array(found.values(flow=True), dtype=np.float64)
+        variances = np.array(found.variances(flow=True), np.float64) if found.weighted else None
+        totals = _Statistics(*map(found.member, ("fEntries", "fTsumw", "fTsumw2")))
+    source, sumw = str(address), _inner(contents)
+    if variances is not None:
+        doubt = _stale_variances(source, contents, variances, totals)
+        return StoredHistogram(source, edges, sumw, _inner(variances), doubt)
+    if not ((contents >= 0) & (contents == np.round(contents))).all():
+        return StoredHistogram(source, edges, sumw, None)
+    if _had_unit_weights(sumw, totals):
+        return StoredHistogram(source, edges, sumw, sumw)
+    if totals.never_filled:
+        doubt = (
+            f"The contents of {source} were set, not filled, and it has no Σw². They are taken "
+            "as counts of unweighted events, as ROOT does. If they are not, give sumw and sumw2."
+        )
+        return StoredHistogram(source, edges, sumw, sumw, doubt)
+    return StoredHistogram(source, edges, sumw, None)
+
+
+def _inner(contents: Array) -> Array:
+    """Without the under- and overflow of any axis."""
+    return contents[(slice(1, -1),) * contents.ndim]
+
+
+def _had_unit_weights(counts: Array, totals: _Statistics) -> bool:
+    """Whether every entry weighed 1. It may since have been moved, as from the overflow."""
+    if max(counts.sum(), totals.sumw2) > totals.entries:
+        return False
+    return totals.contents_were_set or totals.sumw == totals.sumw2
+
+
+def _stale_variances(source: str, contents: Array, variances: Array, totals: _Statistics) -> str:
+    """The signs that SetBinContent was called without SetBinError, as a sentence or ""."""
+    if not totals.contents_were_set:
+        return ""
+    if ((_inner(contents) != 0) & (_inner(variances) == 0)).any():
+        return f"Some bins of {source} were given a content but no error, and are taken as exact."
+    emptied = (contents == 0) & (variances > 0)
+    flow_was_emptied = emptied.sum() > emptied[(slice(1, -1),) * emptied.ndim].sum()
+    is_as_filled = np.isclose(_inner(variances).sum(), totals.sumw2, rtol=1e-9, atol=0)
+    if flow_was_emptied and is_as_filled:
+        return (
+            f"The under- or overflow of {source} was emptied, but its Σw² stayed behind. If it was "
+            "folded into a bin, that bin's error is too small: fold the errors too."
+        )
+    return ""

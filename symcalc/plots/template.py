@@ -1,15 +1,20 @@
 """A template fit with its pulls, and below it the posterior and the coverage if there are any."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from symcalc.arrays import Array
 from symcalc.files.paths import PathLike
+from symcalc.plots.counts import deviance_pulls, poisson_errors
 from symcalc.plots.style import COLOURS, figure, literal
+from symcalc.template.bin_likelihoods.table import likelihood_table
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import SubFigure
+
     from symcalc.template.results import Posterior, TemplateFit
 
 _MOST_PANELS = 3
@@ -37,7 +42,7 @@ def plot_template(result: "TemplateFit", path: PathLike) -> None:
             _below(parts[1], result, rows)
 
 
-def _projection(upper: Any, lower: Any, result: "TemplateFit", axis: int) -> None:
+def _projection(upper: "Axes", lower: "Axes", result: "TemplateFit", axis: int) -> None:
     prediction = result.prediction
     name, edges = list(prediction.edges.items())[axis]
     firsts = np.arange(0, len(edges) - 1, -(-(len(edges) - 1) // _MOST_POINTS))
@@ -55,14 +60,14 @@ def _projection(upper: Any, lower: Any, result: "TemplateFit", axis: int) -> Non
         upper.stairs(top, edges, baseline=base, fill=True, color=colour, alpha=0.65, lw=0)
         base = top
     error = np.sqrt(sumw2)
-    band = {"fill": False, "hatch": "////", "edgecolor": "0.25", "lw": 0}
-    upper.stairs(sumw + error, edges, baseline=np.maximum(sumw - error, 0), **band)
+    low = np.maximum(sumw - error, 0)
+    upper.stairs(sumw + error, edges, baseline=low, hatch="////", edgecolor="0.25", lw=0)
     centres = (edges[1:] + edges[:-1]) / 2
-    upper.errorbar(centres, k, np.sqrt(k), fmt="o", color="black", ms=4, elinewidth=1.2)
+    upper.errorbar(centres, k, poisson_errors(k), fmt="o", color="black", ms=4, elinewidth=1.2)
     upper.set(ylabel="Events / bin", xlim=(edges[0], edges[-1]), ylim=(0, None))
 
-    deviation = np.sqrt(sumw + (0 if result.likelihood == "poisson" else sumw2))
-    pulls = np.divide(k - sumw, deviation, out=np.zeros(len(k)), where=deviation > 0)
+    is_exact = likelihood_table()[result.likelihood].ignores_simulation
+    pulls = np.nan_to_num(deviance_pulls(k, sumw, 0.0 if is_exact else sumw2))
     reach = max(3.0, 1.15 * np.abs(pulls).max())
     lower.axhspan(-1, 1, color="0.9", lw=0)
     lower.stairs(pulls, edges, fill=True, color="0.35")
@@ -76,7 +81,7 @@ def _drawable(edges: Array) -> Array:
     return np.asarray(np.clip(edges, finite[0] - step, finite[-1] + step))
 
 
-def _below(part: Any, result: "TemplateFit", rows: int) -> None:
+def _below(part: "SubFigure", result: "TemplateFit", rows: int) -> None:
     names = list(result.posterior.samples) if result.posterior else []
     count = len(names) + (result.toys is not None)
     panels = [part.add_subplot(rows, min(count, _MOST_PANELS), i + 1) for i in range(count)]
@@ -87,7 +92,7 @@ def _below(part: Any, result: "TemplateFit", rows: int) -> None:
         coverage(panels[-1], {name: found.levels for name, found in result.toys.items()})
 
 
-def _marginal(panel: Any, posterior: "Posterior", name: str, best: float) -> None:
+def _marginal(panel: "Axes", posterior: "Posterior", name: str, best: float) -> None:
     interval = posterior.parameters[name].interval
     panel.axvspan(interval.lower, interval.upper, color="0.9", lw=0)
     panel.hist(posterior.samples[name], 40, density=True, histtype="step", lw=2)
@@ -97,7 +102,7 @@ def _marginal(panel: Any, posterior: "Posterior", name: str, best: float) -> Non
     panel.locator_params("x", nbins=4)
 
 
-def coverage(panel: Any, levels: Mapping[str, Array]) -> None:
+def coverage(panel: "Axes", levels: Mapping[str, Array]) -> None:
     """True against claimed coverage, from the least level that covers each toy."""
     claimed = np.linspace(0, 1, 201)
     panel.plot([0, 1], [0, 1], color="black", ls=":", lw=1)

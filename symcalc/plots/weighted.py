@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from symcalc.arrays import Array
 from symcalc.files.paths import PathLike
+from symcalc.plots.counts import deviance_pulls, poisson_errors
 from symcalc.plots.style import COLOURS, figure, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from symcalc.unbinned.results import Projection
+    from symcalc.unbinned.results import Histogram, Projection
     from symcalc.weighted.coverage.results import Forecast
     from symcalc.weighted.results import Fit
 
@@ -57,19 +59,32 @@ def _caption(fit: "Fit", projection: "Projection") -> str:
     return ",  ".join(parts).replace("= -", "= −")
 
 
+def _is_unweighted(data: "Histogram") -> bool:
+    """Whether every bin holds a plain count, for which Σw² = Σw."""
+    is_whole = np.array_equal(data.values, np.round(data.values))
+    return is_whole and np.allclose(data.errors**2, data.values, rtol=1e-12, atol=0)
+
+
+def _pulls(data: "Histogram", expected: Array) -> Array:
+    """The signed deviance of counts, (bins,). Sums of weights have none, and get (Σw − μ)/√Σw²."""
+    if _is_unweighted(data):
+        return np.nan_to_num(deviance_pulls(data.values, expected))
+    misses = data.values - expected
+    return np.divide(misses, data.errors, out=np.zeros(len(misses)), where=data.errors > 0)
+
+
 def _data(axes: "Axes", projection: "Projection") -> None:
     data = projection.data
     centres = (data.edges[1:] + data.edges[:-1]) / 2
-    axes.errorbar(
-        centres, data.values, data.errors, fmt="o", color="black", ms=3.5, lw=1, label="data"
-    )
+    errors = poisson_errors(data.values) if _is_unweighted(data) else np.array([data.errors] * 2)
+    axes.errorbar(centres, data.values, errors, fmt="o", color="black", ms=3.5, lw=1, label="data")
     axes.set_xlim(data.edges[0], data.edges[-1])
     axes.set_xlabel(literal(projection.variable))
     axes.set_ylabel(literal(f"{projection.label} / {data.edges[1] - data.edges[0]:.3g}"))
-    if (data.values < data.errors).any():
+    if (data.values < errors[0]).any():
         axes.axhline(0, color="grey", lw=0.8)
     else:
-        axes.set_ylim(0, 1.3 * (data.values + data.errors).max())
+        axes.set_ylim(0, 1.3 * (data.values + errors[1]).max())
 
 
 def _fitted(main: "Axes", below: "Axes", projection: "Projection") -> None:
@@ -83,12 +98,12 @@ def _fitted(main: "Axes", below: "Axes", projection: "Projection") -> None:
     main.legend()
     main.set_xlabel("")
     main.tick_params(labelbottom=False)
-    misses = data.values - total.reshape(len(data.values), -1).mean(axis=1)
-    pulls = np.divide(misses, data.errors, out=np.zeros(len(misses)), where=data.errors > 0)
+    pulls = _pulls(data, total.reshape(len(data.values), -1).mean(axis=1))
     below.axhspan(-2, 2, color="0.93")
     below.stairs(pulls, data.edges, fill=True, color=COLOURS[0])
     reach = max(3.9, 1.2 * np.abs(pulls).max())
-    below.set(ylim=(-reach, reach), xlabel=literal(projection.variable), ylabel="Pull")
+    label = "Pull" if _is_unweighted(data) else "Δ / √Σw²"
+    below.set(ylim=(-reach, reach), xlabel=literal(projection.variable), ylabel=label)
     below.locator_params(axis="y", nbins=4, integer=True)
 
 

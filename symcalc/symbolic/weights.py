@@ -20,7 +20,14 @@ MAX_DERIVATIVE_SIZE = 100_000  # a weight's operations times its second derivati
 
 
 def constant(value: float) -> Formula:
+    """A number as a formula, exactly."""
     return sympy.Rational(value)
+
+
+def names_written(text: str, place: str, known: Sequence[str]) -> set[str]:
+    """The names in a formula, with nothing put in for the ``known`` ones, which may hide pi."""
+    own = {name: symbol(name) for name in known if name in text}
+    return set(names_in(parse(text, place, definitions=own)))
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,17 @@ class Weight:
     def read(
         cls, text: str, place: str, free: Sequence[str], definitions: Mapping[str, Formula]
     ) -> "Weight":
+        """Parse a weight.
+
+        Parameters
+        ----------
+        text, place
+            The formula, and where it stands, for messages.
+        free
+            The free parameters, in the order in which derivatives are wanted.
+        definitions
+            What is put in for other names: constants and defined formulas.
+        """
         own = {name: symbol(name) for name in free}  # which may hide pi
         formula = parse(text, place, definitions={**own, **definitions})
         names = names_in(formula)
@@ -48,6 +66,7 @@ class Weight:
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
+        """The names in the formula that are no parameters."""
         return tuple(name for name in names_in(self.formula) if name not in self.parameters)
 
     def factors(self) -> tuple["Weight", "Weight"] | None:

@@ -14,9 +14,10 @@ from symcalc.files.paths import PathLike
 from symcalc.files.tables import read_table
 from symcalc.reading.node import argument
 from symcalc.results import Notice
+from symcalc.template.bin_checks import check_counts, check_prediction, refuse_first
 from symcalc.template.bin_likelihoods.convolution import log_convolution
-from symcalc.template.bins import check_counts, check_prediction, effective_count, refuse_first
 from symcalc.template.results import Comparison, LogLikelihoods
+from symcalc.template.sums import effective_count
 
 _COLUMNS = {
     "k": ("k", "observed"),

@@ -10,26 +10,31 @@ import numpy as np
 from symcalc.arrays import Array, Mask
 from symcalc.parallel import Runner, pull_moments
 from symcalc.results import Notice
+from symcalc.template.bin_likelihoods.base import BinLikelihood
 from symcalc.template.fitting import covariance
 from symcalc.template.likelihood import Problem
 from symcalc.template.results import Coverage, Pulls
 from symcalc.template.sources import Simulation
 
 ONE_SIGMA = math.erf(math.sqrt(0.5))
-COMPARED = ("effective", "poisson", "mean", "barlow_beeston", "chi2_modified")
 
 _MOST_IN_CHUNK, _CHUNK_NUMBERS = 50, 2**21
 
 
 def measure(
-    problem: Problem, truth: Array, toys: int, seed: int, runner: Runner
+    problem: Problem,
+    likelihoods: Sequence[BinLikelihood],
+    truth: Array,
+    toys: int,
+    seed: int,
+    runner: Runner,
 ) -> tuple[dict[str, Coverage], list[Notice]]:
-    """Every likelihood sees the same toys. The slow convolution takes part if it was chosen."""
-    names = list(dict.fromkeys([problem.likelihood.name, *COMPARED]))
+    """Each of the ``likelihoods`` sees the same toys, drawn at ``truth`` (parameters,)."""
+    names = [likelihood.name for likelihood in likelihoods]
     size = sum(source.events for source in problem.sources if isinstance(source, Simulation))
     size += problem.observed.size * (len(problem.sources) + len(truth)) ** 2
     chunk = max(1, min(_MOST_IN_CHUNK, _CHUNK_NUMBERS // size))
-    chunks = runner.toys(partial(_chunk, problem, truth, names), toys, chunk=chunk, seed=seed)
+    chunks = runner.toys(partial(_chunk, problem, truth, likelihoods), toys, chunk=chunk, seed=seed)
     found = {
         name: _summary(rows, problem.parameters.names)
         for name, rows in zip(names, np.concatenate(list(chunks), axis=1), strict=True)
@@ -43,10 +48,13 @@ def measure(
 
 
 def _chunk(
-    problem: Problem, truth: Array, names: Sequence[str], rng: np.random.Generator, size: int
+    problem: Problem,
+    truth: Array,
+    likelihoods: Sequence[BinLikelihood],
+    rng: np.random.Generator,
+    size: int,
 ) -> Array:
     toys = problem.redrawn(rng, truth, size)
-    likelihoods = (replace(problem.likelihood, name=name) for name in names)
     return np.stack([_fits(replace(toys, likelihood=each), truth) for each in likelihoods])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from symcalc.arrays import Array, Mask
 from symcalc.errors import NoAnswerError
 from symcalc.progress import track
-from symcalc.template.bin_likelihoods.histogram import Likelihood
+from symcalc.template.bin_likelihoods.poisson import Poisson
 from symcalc.template.likelihood import Problem
 
 _FLAT = 1e-10  # an eigenvalue of the Hessian, scaled to a unit diagonal
@@ -41,9 +41,9 @@ def solve(problem: Problem, intervals: bool) -> Solution:
     if not len(start):
         return Solution(start, float(problem.log_likelihood(start[None])[0]), np.empty((0, 0)))
     starts = start[None]
-    if problem.likelihood.name != "poisson":
+    if not problem.likelihood.ignores_simulation:
         # Far from the data the others flatten, and can settle on a large variance instead.
-        plain = replace(problem, likelihood=Likelihood("poisson")).minimise(starts)
+        plain = replace(problem, likelihood=Poisson()).minimise(starts)
         starts = np.vstack([starts, plain.x[plain.converged]])
     for _ in range(_RESTARTS):
         try:
@@ -92,11 +92,25 @@ def _principal(hessian: Array) -> tuple[Array, Array, Array]:
 
 
 def covariance(problem: Problem, x: Array, hessian: Array) -> Array:
-    """The inverse Hessian, with NaN for the parameters that take part in a flat direction."""
-    values, directions, scale = _principal(hessian)
+    """The inverse Hessian, with NaN for the parameters that take part in a flat direction.
+
+    A parameter on its limit cannot follow the others, so their errors are found with it held. It
+    keeps its own variance from the whole Hessian, unless that curves the wrong way.
+    """
+    whole = _inverse(hessian)
     held = (x <= problem.parameters.lower) | (x >= problem.parameters.upper)
-    if values[0] < _FLAT and held.any():  # on a limit the curvature may have either sign
-        values, directions, scale = _principal(np.where(held | held[:, None], 0.0, hessian))
+    if not held.any():
+        return whole
+    is_convex = _principal(hessian)[0][0] >= _FLAT
+    matrix = np.diag(whole.diagonal() if is_convex else np.full(len(x), np.nan))
+    if not held.all():
+        matrix[np.ix_(~held, ~held)] = _inverse(hessian[np.ix_(~held, ~held)])
+    undetermined = np.isnan(matrix.diagonal())
+    return np.where(undetermined | undetermined[:, None], np.nan, matrix)
+
+
+def _inverse(hessian: Array) -> Array:
+    values, directions, scale = _principal(hessian)
     curved = values > _FLAT
     inverse = (directions[:, curved] / values[curved]) @ directions[:, curved].T
     scale[(np.abs(directions[:, ~curved]) > 1e-5).any(axis=1)] = np.nan

@@ -7,8 +7,11 @@ from numpy.typing import ArrayLike
 
 from symcalc.arrays import Array, Index
 from symcalc.inference import newton
-from symcalc.template.bin_likelihoods.histogram import Expansion, Likelihood, barrier
-from symcalc.template.sources import Source, Sums
+from symcalc.template.bin_likelihoods.barrier import barrier
+from symcalc.template.bin_likelihoods.base import BinLikelihood
+from symcalc.template.bin_likelihoods.chain_rule import Expansion
+from symcalc.template.sources import Source
+from symcalc.template.sums import Sums
 
 _DECREMENT = 1e-10
 _BARRIERS = (1e-1, 1e-3, 1e-5, 1e-7, 1e-9)
@@ -29,13 +32,16 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Problem:
-    """``observed`` and the constraints' ``centres`` have a row for each toy, or just one."""
+    """``observed`` and the constraints' ``centres`` have a row for each toy, or just one.
+
+    The ``sources`` are independent of each other: one for each of a ``Spec``'s samples.
+    """
 
     parameters: Parameters
     sources: tuple[Source, ...]
     observed: Array
     centres: Array
-    likelihood: Likelihood
+    likelihood: BinLikelihood
 
     def sums(self, x: Array) -> list[Sums]:
         """What each source predicts at one point."""
@@ -61,7 +67,7 @@ class Problem:
         """Fit each row of ``start``, with one parameter ``held`` where it starts."""
         rows = np.full(len(start), toys, np.intp)
         # An empty bin can draw the fit to where it expects nothing, beyond which ln L is undefined.
-        if (self.observed[rows] > 0).all() and self.likelihood.name != "chi2_modified":
+        if (self.observed[rows] > 0).all() and self.likelihood.data_keep_prediction_positive:
             return self._descend(start, rows, held)
         found = self._descend(start, rows, held, patience=_PATIENCE)
         found.converged[~np.isfinite(self.log_likelihood(found.x, rows))] = False

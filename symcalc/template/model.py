@@ -1,5 +1,6 @@
 """``TemplateModel``: histograms of finite simulation, fitted to counts."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,17 +13,20 @@ from symcalc.files.paths import PathLike
 from symcalc.kernels import chi2_modified
 from symcalc.parallel import MAX_TOYS, Runner, choose_seed
 from symcalc.reading.node import Node, argument
+from symcalc.reading.parameters import starting_values
 from symcalc.results import Interval
 from symcalc.template import coverage, notices
-from symcalc.template.bin_likelihoods.histogram import Likelihood, totals
-from symcalc.template.bins import check_prediction, refuse_first
+from symcalc.template.bin_likelihoods.base import BinLikelihood
+from symcalc.template.bin_likelihoods.table import likelihood_table, look_up
+from symcalc.template.checks import check_likelihood, check_point
 from symcalc.template.cost import NegativeLogLikelihood
 from symcalc.template.fitting import Solution, solve
-from symcalc.template.likelihood import Problem
+from symcalc.template.likelihood import Parameters, Problem
 from symcalc.template.posterior import MAX_STEPS, sample
-from symcalc.template.read import Description, describe
+from symcalc.template.read.model_file import read_spec
 from symcalc.template.results import Estimate, Prediction, TemplateFit
-from symcalc.template.sources import Histogram
+from symcalc.template.spec import Spec
+from symcalc.template.sums import totals
 
 
 class TemplateModel:
@@ -42,27 +46,45 @@ class TemplateModel:
     2.0
     """
 
-    def __init__(self, description: Description) -> None:
-        self._model = description
-        self._check_start()
+    def __init__(self, description: Spec) -> None:
+        self._spec = description
+        check_point(description, description.values)
 
     @classmethod
     def load(cls, path: PathLike, *, set: Mapping[str, float] | None = None) -> "TemplateModel":
-        """Read a TOML or JSON file. ``set`` replaces values of parameters and constants."""
-        return cls(describe(read_document(path), Path(path).parent, set or {}))
+        """Read a model file.
+
+        Parameters
+        ----------
+        path
+            A TOML or JSON file.
+        set
+            Other values for constants and parameters, as if the file gave them: the centre of a
+            parameter's constraint moves too. To move only a fit's start, give ``fit`` a ``start``.
+        """
+        return cls(read_spec(read_document(path), Path(path).parent, set or {}))
 
     @classmethod
     def from_dict(
         cls, model: Mapping[str, object], *, set: Mapping[str, float] | None = None
     ) -> "TemplateModel":
-        """The file's tables as dicts. Events may also be a mapping of columns or a DataFrame."""
-        return cls(describe(Node(model), Path(), set or {}))
+        """Make a model from the file's tables.
+
+        Parameters
+        ----------
+        model
+            The tables as dicts. Events may also be a mapping of columns or a DataFrame; sources
+            that are given the same object share its events.
+        set
+            As for ``load``.
+        """
+        return cls(read_spec(Node(model), Path(), set or {}))
 
     def __repr__(self) -> str:
-        model = self._model
+        spec = self._spec
         return (
-            f"<TemplateModel: {model.bins.size} bins, sources {list(model.sources)}, "
-            f"parameters {list(model.values)}>"
+            f"<TemplateModel: {spec.bins.count} bins, sources {list(spec.sources)}, "
+            f"parameters {list(spec.parameters)}>"
         )
 
     def fit(
@@ -71,6 +93,7 @@ class TemplateModel:
         *,
         prior_a: float = 1.0,
         prior_b: float = 0.0,
+        start: Mapping[str, float] | None = None,
         intervals: bool = True,
         posterior: bool = False,
         steps: int = 1000,
@@ -87,6 +110,8 @@ class TemplateModel:
             effective, poisson, mean, barlow_beeston, convolution or chi2_modified.
         prior_a, prior_b
             The gamma prior of the effective likelihood (Argüelles et al., Eq. 3.17).
+        start
+            Where the fit begins, for some of the free parameters. No constraint moves with it.
         intervals
             False skips the profile intervals, which take most of the time.
         posterior, steps
@@ -95,8 +120,17 @@ class TemplateModel:
             Also measure each likelihood's coverage on so many toys.
         seed, jobs, scheduler
             The random seed, and local processes or a Dask cluster for the toys.
+
+        Returns
+        -------
+        TemplateFit
+            The estimates, the fitted histograms and the warnings.
         """
-        problem = self._problem(Likelihood.named(likelihood, prior_a, prior_b), toys is not None)
+        table = likelihood_table(prior_a, prior_b)
+        chosen = look_up(table, likelihood)
+        if toys is None:  # toys are fitted with every likelihood, so they have a use for the prior
+            _check_prior(chosen, prior_a, prior_b)
+        problem = _problem(self._spec, chosen, start)
         runner, seed = Runner(jobs, scheduler), choose_seed(seed)
         steps = argument("steps", steps).integer(10, MAX_STEPS)
         toys = None if toys is None else argument("toys", toys).integer(1, MAX_TOYS)
@@ -105,102 +139,91 @@ class TemplateModel:
         if (posterior or toys) and not problem.parameters.names:
             raise InputError("a posterior or toys need a free parameter, and the model has none")
         best = solve(problem, intervals)
-        result = self._result(problem, best)
+        result = _result(self._spec, chosen, best, float(prior_a), float(prior_b))
         if posterior:
             drawn, more = sample(problem, best, steps, seed)
             result = replace(result, posterior=drawn, seed=seed, warnings=(*result.warnings, *more))
         if toys:
-            found, more = coverage.measure(problem, best.x, toys, seed, runner)
+            # The slow convolution takes part only if it was chosen.
+            quick = [other for other in table.values() if not other.needs_event_weights]
+            compared = list(dict.fromkeys([chosen, *quick]))
+            found, more = coverage.measure(problem, compared, best.x, toys, seed, runner)
             result = replace(result, toys=found, seed=seed, warnings=(*result.warnings, *more))
         return result
 
     def negative_log_likelihood(
         self, likelihood: str = "effective", *, prior_a: float = 1.0, prior_b: float = 0.0
     ) -> NegativeLogLikelihood:
-        """A function for another minimiser: ``Minuit(cost, **cost.start).migrad()``."""
-        return NegativeLogLikelihood(self._problem(Likelihood.named(likelihood, prior_a, prior_b)))
+        """A function for another minimiser: ``Minuit(cost, **cost.start).migrad()``.
 
-    def _problem(self, likelihood: Likelihood, compared: bool = False) -> Problem:
-        if likelihood != Likelihood(likelihood.name) and not (
-            compared or likelihood.name == "effective"
-        ):
-            raise InputError(
-                f"the prior belongs to the likelihood effective, not {likelihood.name}"
-            )
-        problem = self._unchecked(likelihood)
-        start = problem.parameters.start
-        if likelihood.name == "convolution":
-            self._check_weights()
-        elif likelihood.name == "effective" and likelihood.a and not likelihood.b:
-            sumw, sumw2 = (total[0] for total in totals(problem.sums(start)))
-            refuse_first(
-                (sumw == 0) & (sumw2 > 0),
-                lambda i: f"{self._place(i)}the weights cancel to sumw = 0; merge bins",
-            )
-        return problem
+        Parameters
+        ----------
+        likelihood, prior_a, prior_b
+            As for ``fit``.
+        """
+        chosen = look_up(likelihood_table(prior_a, prior_b), likelihood)
+        _check_prior(chosen, prior_a, prior_b)
+        return NegativeLogLikelihood(_problem(self._spec, chosen, None))
 
-    def _unchecked(self, likelihood: Likelihood) -> Problem:
-        model = self._model
-        sources, centres = tuple(model.sources.values()), model.parameters.start[None]
-        return Problem(model.parameters, sources, model.observed[None], centres, likelihood)
 
-    def _place(self, index: int) -> str:
-        model = self._model
-        start = ", at the starting values" * bool(model.parameters.names)
-        return f"{model.source}{': ' * bool(model.source)}{model.bins.name(index)}{start}: "
+def _check_prior(likelihood: BinLikelihood, prior_a: float, prior_b: float) -> None:
+    if (prior_a, prior_b) != (1, 0) and not likelihood.takes_prior:
+        raise InputError(f"the prior belongs to the likelihood effective, not {likelihood.name}")
 
-    def _check_start(self) -> None:
-        model = self._model
-        sums = self._unchecked(Likelihood()).sums(model.parameters.start)
-        for name, part in zip(model.sources, sums, strict=True):
-            refuse_first(
-                ~np.isfinite(part.sumw2[0, 0]) | ~np.isfinite(part.sumw[0, 0]),
-                lambda i, name=name: f"{self._place(i)}a weight of {name} is not a finite number",  # type: ignore[misc]
-            )
-        with np.errstate(all="ignore"):
-            sumw, sumw2 = totals(sums)
-        check_prediction(model.observed, sumw[0], sumw2[0], self._place)
 
-    def _check_weights(self) -> None:
-        start = self._model.parameters.start
-        for name, source in self._model.sources.items():
-            if isinstance(source, Histogram):
-                raise InputError(
-                    f"the convolution needs each event's weight, but {name} is a ready histogram"
-                )
-            for index in range(self._model.bins.size):
-                if (source.weights(start, 0, index, False) < 0).any():
-                    raise InputError(
-                        f"{self._place(index)}{name} has a negative weight, "
-                        "which every likelihood but the convolution accepts"
-                    )
+def _problem(spec: Spec, likelihood: BinLikelihood, start: Mapping[str, float] | None) -> Problem:
+    """The function to minimise, checked at the point where the fit begins."""
+    values = starting_values(spec.parameters, start)
+    free = [spec.parameters[name] for name in spec.free]
+    parameters = Parameters(
+        names=spec.free,
+        start=np.array([values[name] for name in spec.free]),
+        lower=np.array([parameter.low for parameter in free]),
+        upper=np.array([parameter.high for parameter in free]),
+        widths=np.array([parameter.error for parameter in free]),
+    )
+    if start:
+        check_point(spec, parameters.start)
+    check_likelihood(spec, parameters.start, likelihood)
+    sources = tuple(sample.source for sample in spec.samples)
+    return Problem(parameters, sources, spec.observed[None], spec.values[None], likelihood)
 
-    def _result(self, problem: Problem, best: Solution) -> TemplateFit:
-        model, names = self._model, problem.parameters.names
-        estimates = {name: Estimate(value, None, None) for name, value in model.values.items()}
-        for index, name in enumerate(names):
-            interval = None if best.ends is None else Interval(*best.ends[index].tolist())
-            error = float(np.sqrt(best.covariance[index, index]))
-            estimates[name] = Estimate(float(best.x[index]), error, interval)
-        rows = (dict(zip(names, row, strict=True)) for row in best.covariance.tolist())
-        sums, shape = problem.sums(best.x), model.bins.shape
-        sumw, sumw2 = (total.reshape(shape) for total in totals(sums))
-        parts = {n: s.sumw.reshape(shape) for n, s in zip(model.sources, sums, strict=True)}
-        observed = model.observed.reshape(shape).copy()
-        return TemplateFit(
-            parameters=estimates,
-            log_likelihood=best.log_likelihood,
-            covariance=dict(zip(names, rows, strict=True)),
-            likelihood=problem.likelihood.name,
-            prior_a=problem.likelihood.a,
-            prior_b=problem.likelihood.b,
-            chi2_modified=float(chi2_modified(observed, sumw, sumw2).sum()),
-            bins=model.bins.size,
-            events=int(observed.sum()),
-            outside=model.outside,
-            warnings=(
-                *notices.about_parameters(model, best),
-                *notices.about_bins(model, sums, problem.likelihood.name),
-            ),
-            prediction=Prediction(model.bins.edges, observed, parts, sumw, sumw2),
-        )
+
+def _result(
+    spec: Spec, likelihood: BinLikelihood, best: Solution, prior_a: float, prior_b: float
+) -> TemplateFit:
+    by_source, by_sample = spec.by_source(best.x), spec.by_sample(best.x)
+    shape = spec.bins.shape
+    sumw, sumw2 = (total.reshape(shape) for total in totals(by_sample))
+    yields = {name: own.sumw.reshape(shape) for name, own in by_source.items()}
+    observed = spec.observed.reshape(shape).copy()
+    rows = [dict(zip(spec.free, row, strict=True)) for row in best.covariance.tolist()]
+    return TemplateFit(
+        parameters={name: _estimate(spec, best, name) for name in spec.parameters},
+        log_likelihood=best.log_likelihood,
+        covariance=dict(zip(spec.free, rows, strict=True)),
+        likelihood=likelihood.name,
+        prior_a=prior_a,
+        prior_b=prior_b,
+        chi2_modified=float(chi2_modified(observed, sumw, sumw2).sum()),
+        bins=spec.bins.count,
+        events=int(observed.sum()),
+        outside=spec.outside,
+        warnings=(
+            *spec.notices,
+            *notices.about_parameters(spec, best),
+            *notices.about_bins(spec, by_source, by_sample, likelihood),
+        ),
+        prediction=Prediction(spec.bins.edges, observed, yields, sumw, sumw2),
+    )
+
+
+def _estimate(spec: Spec, best: Solution, name: str) -> Estimate:
+    parameter = spec.parameters[name]
+    if parameter.fixed:
+        return Estimate(parameter.value, None, None)
+    if name not in spec.free:  # switched off: any value within its limits fits as well
+        return Estimate(parameter.value, math.nan, Interval(parameter.low, parameter.high))
+    index = spec.free.index(name)
+    interval = None if best.ends is None else Interval(*best.ends[index].tolist())
+    return Estimate(float(best.x[index]), float(np.sqrt(best.covariance[index, index])), interval)

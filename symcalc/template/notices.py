@@ -1,31 +1,33 @@
 """What a user must know about a template fit before quoting it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from symcalc.arrays import Array
+from symcalc.arrays import Array, Mask
 from symcalc.errors import listing
 from symcalc.kernels import chi2_modified
 from symcalc.results import Notice
-from symcalc.template.bin_likelihoods.histogram import totals
-from symcalc.template.bins import effective_count
+from symcalc.template.bin_likelihoods.base import BinLikelihood
 from symcalc.template.fitting import Solution
-from symcalc.template.read import Description
-from symcalc.template.sources import Sums
+from symcalc.template.spec import Spec
+from symcalc.template.sums import Sums, effective_count, totals
 
 _FEW = 5  # events in a bin, simulated or expected
 _POOR = 6  # standard deviations of χ² above its mean
 _NOTICEABLE = 0.1  # the simulation's variance over the data's: errors 5% too small
 
 
-def about_parameters(model: Description, best: Solution) -> Iterator[Notice]:
-    free = model.parameters
-    for index, (name, value) in enumerate(zip(free.names, best.x, strict=True)):
-        if value in (free.lower[index], free.upper[index]):
+def about_parameters(spec: Spec, best: Solution) -> Iterator[Notice]:
+    """Warnings on parameters whose errors or intervals do not mean what they seem to."""
+    yield from _about_switched_off(spec)
+    for index, (name, value) in enumerate(zip(spec.free, best.x, strict=True)):
+        if value in (spec.parameters[name].low, spec.parameters[name].high):
+            others = " The other errors are with it held there." if len(spec.free) > 1 else ""
             yield Notice(
                 "at_limit",
-                f"{name} ended on its limit of {value:g}, where its error does not mean 68%.",
+                f"{name} ended on its limit of {value:g}, where its error does not mean 68%."
+                + others,
             )
         elif best.cut_short is not None and best.cut_short[index].any():
             yield Notice(
@@ -36,7 +38,8 @@ def about_parameters(model: Description, best: Solution) -> Iterator[Notice]:
             yield Notice("no_interval", f"A fit failed on the way to an end of {name}'s interval.")
         if best.ends is not None and np.isinf(best.ends[index]).any():
             yield Notice("open_interval", f"The data do not bound {name} on both sides.")
-    if loose := [free.names[i] for i in np.flatnonzero(np.isnan(best.covariance.diagonal()))]:
+    loose = [spec.free[i] for i in np.flatnonzero(np.isnan(best.covariance.diagonal()))]
+    if loose:
         yield Notice(
             "undetermined",
             f"The likelihood has no curvature in {listing(loose)}, so there is no Hessian error. "
@@ -44,64 +47,105 @@ def about_parameters(model: Description, best: Solution) -> Iterator[Notice]:
         )
 
 
-def about_bins(model: Description, sums: Sequence[Sums], likelihood: str) -> Iterator[Notice]:
-    name = model.bins.name
-    sumw, sumw2 = (total[0] for total in totals(sums))
-    gross = np.sum([np.abs(s.sumw[0, 0]) for s in sums], axis=0)
-    if (vanishing := sumw < 1e-6 * gross).any():
+def _about_switched_off(spec: Spec) -> Iterator[Notice]:
+    for name, switches in spec.switched_off.items():
+        cause = " and ".join(f"{other} is {value:g}" for other, value in switches.items())
+        outcome = "Its constraint alone sets it" if name in spec.free else "It is not fitted"
+        yield Notice(
+            "undetermined",
+            f"{name} is undetermined{f' while {cause}' if cause else ''}: "
+            f"no weight changes with it. {outcome}.",
+        )
+
+
+def about_bins(
+    spec: Spec, by_source: Mapping[str, Sums], by_sample: Sequence[Sums], likelihood: BinLikelihood
+) -> Iterator[Notice]:
+    """Warnings on the fitted prediction, and on whether the likelihood suits it.
+
+    Parameters
+    ----------
+    spec, likelihood
+        What was fitted, and how.
+    by_source, by_sample
+        What the ``spec``'s methods of these names give at the best fit.
+    """
+    sumw, sumw2 = (total[0] for total in totals(by_sample))
+    gross = np.sum([np.abs(own.sumw[0, 0]) for own in by_source.values()], axis=0)
+    vanishing = sumw < 1e-6 * gross
+    if vanishing.any():
         yield Notice(
             "empty_prediction",
-            f"The fit stopped where {name(int(vanishing.argmax()))} expects no events, "
+            f"The fit stopped where {spec.bins.name(int(vanishing.argmax()))} expects no events, "
             "so the errors do not mean 68%.",
         )
-    for source, part in zip(model.sources, sums, strict=True):
-        own, own2 = part.sumw[0, 0], part.sumw2[0, 0]
-        if not part.count.any():
-            yield Notice(
-                "empty_source",
-                f"The source {source} has no events in the bins. Check its units and its where.",
-            )
-        if (own < 0).any() and (own > 0).any():
-            yield Notice(
-                "negative_source",
-                f"The sum of weights of {source} is negative in {name(int(own.argmin()))}; "
-                "only the total of all sources must not be.",
-            )
-        counted = np.isfinite(part.count[0]) & (own2 > 0)
-        effective = effective_count(own, own2)[counted].sum()
-        if likelihood == "barlow_beeston" and 1.5 * effective < part.count[0, counted].sum():
-            yield Notice(
-                "uneven_weights",
-                f"The weights of {source} differ widely within a bin, so Barlow-Beeston "
-                "understates their uncertainty. Use --likelihood effective.",
-            )
+    for name, own in by_source.items():
+        yield from _about_source(spec, name, own)
+    if likelihood.assumes_equal_weights:
+        for sample, own in zip(spec.samples, by_sample, strict=True):
+            yield from _about_uneven_weights(sample.label, own)
     filled = (sumw > 0) & ~vanishing
-    yield from _about_quality(model, model.observed[filled], sumw[filled], sumw2[filled])
-    ratio = np.divide(sumw2, sumw, out=np.zeros(len(sumw)), where=filled)
-    count = np.where(filled, effective_count(sumw, sumw2), np.inf)
-    if likelihood == "poisson" and ratio.max() > _NOTICEABLE:
-        yield Notice(
-            "simulation_ignored",
-            f"In {name(int(ratio.argmax()))} the simulation's variance is {ratio.max():.2g} times "
-            "the data's, and Poisson errors leave it out. Use --likelihood effective.",
-        )
-    elif likelihood != "poisson" and (few := (count < _FEW) & (ratio > _NOTICEABLE)).any():
-        worst = int(np.where(few, count, np.inf).argmin())
-        yield Notice(
-            "few_simulated_events",
-            f"The prediction in {name(worst)} rests on {count[worst]:.2g} effective simulated "
-            "events. Merge bins, or check the coverage with --toys.",
-        )
-    if likelihood == "chi2_modified" and (filled & (sumw < _FEW)).any():
+    yield from _about_quality(spec, spec.observed[filled], sumw[filled], sumw2[filled])
+    yield from _about_simulation(spec, sumw, sumw2, filled, likelihood)
+    if likelihood.assumes_high_counts and (filled & (sumw < _FEW)).any():
         yield Notice(
             "few_events",
             f"Some bins expect under {_FEW} events, too few for a χ². Use --likelihood effective.",
         )
 
 
-def _about_quality(model: Description, k: Array, sumw: Array, sumw2: Array) -> Iterator[Notice]:
+def _about_source(spec: Spec, name: str, own: Sums) -> Iterator[Notice]:
+    sumw = own.sumw[0, 0]
+    if not own.count.any():
+        yield Notice(
+            "empty_source",
+            f"The source {name} has no events in the bins. Check its units and its where.",
+        )
+    if (sumw < 0).any() and (sumw > 0).any():
+        yield Notice(
+            "negative_source",
+            f"The sum of weights of {name} is negative in {spec.bins.name(int(sumw.argmin()))}; "
+            "only the total of all sources must not be.",
+        )
+
+
+def _about_uneven_weights(label: str, own: Sums) -> Iterator[Notice]:
+    sumw, sumw2, count = own.sumw[0, 0], own.sumw2[0, 0], own.count[0]
+    counted = np.isfinite(count) & (sumw2 > 0)
+    if 1.5 * effective_count(sumw, sumw2)[counted].sum() < count[counted].sum():
+        yield Notice(
+            "uneven_weights",
+            f"The weights of {label} differ widely within a bin, so Barlow-Beeston "
+            "understates their uncertainty. Use --likelihood effective.",
+        )
+
+
+def _about_simulation(
+    spec: Spec, sumw: Array, sumw2: Array, filled: Mask, likelihood: BinLikelihood
+) -> Iterator[Notice]:
+    """Whether there is enough of it for this likelihood. The arrays are (bins,)."""
+    ratio = np.divide(sumw2, sumw, out=np.zeros(len(sumw)), where=filled)
+    count = np.where(filled, effective_count(sumw, sumw2), np.inf)
+    few = (count < _FEW) & (ratio > _NOTICEABLE)
+    if likelihood.ignores_simulation and ratio.max() > _NOTICEABLE:
+        yield Notice(
+            "simulation_ignored",
+            f"In {spec.bins.name(int(ratio.argmax()))} the simulation's variance is "
+            f"{ratio.max():.2g} times the data's, and Poisson errors leave it out. "
+            "Use --likelihood effective.",
+        )
+    elif few.any():
+        worst = int(np.where(few, count, np.inf).argmin())
+        yield Notice(
+            "few_simulated_events",
+            f"The prediction in {spec.bins.name(worst)} rests on {count[worst]:.2g} effective "
+            "simulated events. Merge bins, or check the coverage with --toys.",
+        )
+
+
+def _about_quality(spec: Spec, k: Array, sumw: Array, sumw2: Array) -> Iterator[Notice]:
     chi2 = chi2_modified(k, sumw, sumw2).sum()
-    freedom = len(k) - np.isinf(model.parameters.widths).sum()
+    freedom = len(k) - sum(not spec.parameters[name].precision for name in spec.free)
     # Bins that expect few events widen the distribution of χ².
     with np.errstate(over="ignore"):
         variance = 2 * freedom + (1 / sumw).sum()
@@ -109,5 +153,5 @@ def _about_quality(model: Description, k: Array, sumw: Array, sumw2: Array) -> I
         yield Notice(
             "poor_fit",
             f"The modified χ² is {chi2:.4g} for {freedom} degrees of freedom. The model does not "
-            "describe the data, or the fit found a local maximum: try other starts with --set.",
+            "describe the data, or the fit found a local maximum: try other starts with --start.",
         )

@@ -1,3 +1,5 @@
+"""``zcalc likelihood``, against the formulas of Argüelles et al. in mpmath (template/exact.py)."""
+
 import pytest
 
 from symcalc import InputError, likelihoods

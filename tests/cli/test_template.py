@@ -1,4 +1,7 @@
+"""``zcalc template``. Expected values are closed forms, or the reference fit of tests/template."""
+
 import json
+import re
 
 import pytest
 
@@ -47,6 +50,8 @@ def test_names_stay_text_in_two_dimensions(zcalc, tmp_path):
         ("--likelihood efective", "did you mean 'effective'"),
         ("--set muu=1", "did you mean 'mu'"),
         ("--set mu=-9", "histograms.toml: bin 3 (score 0.7 to 0.9), at the starting values"),
+        ("--start muu=1", "start: unknown parameter 'muu'; did you mean 'mu'"),
+        ("--start mu=-9", "bin 3 (score 0.7 to 0.9), at the starting values given"),
         ("--toys 0", "toys must be a whole number"),
         ("--plot p.gif", "the extension must be one of"),
     ],
@@ -62,3 +67,32 @@ def test_the_model_in_the_help_works(zcalc, tmp_path):
     assert zcalc.json("template", tmp_path / "m.toml")["parameters"]["mu"]["value"] > 0
     refusal = zcalc.error("template", tmp_path / "m.toml", "--output", tmp_path / "signal.csv")
     assert "signal.csv is an input" in refusal
+
+
+def test_set_moves_a_constraint_and_start_does_not(zcalc, tmp_path):
+    """100 events on 100·k, with k = c ± 0.1: the maximum solves 100/k − 100 = 100·(k − c)."""
+    model = {
+        "observed": [100],
+        "bins": {"x": [0, 1]},
+        "parameters": {"k": {"value": 1, "error": 0.1}},
+        "sources": {"mc": {"sumw": [100], "sumw2": [0], "weight": "k"}},
+    }
+    (tmp_path / "m.json").write_text(json.dumps(model))
+    for option, expected in (("--start", 1), ("--set", (1 + 5**0.5) / 2)):
+        found = zcalc.json("template", tmp_path / "m.json", option, "k=2")
+        assert found["parameters"]["k"]["value"] == pytest.approx(expected)
+
+
+def test_a_poor_fit_recommends_start_which_mends_it(zcalc, models):
+    command = ("template", models / "template.toml", "--start")
+    warnings = {w["code"]: w["message"] for w in zcalc.json(*command, "Omega=155")["warnings"]}
+    assert "--start" in warnings["poor_fit"]
+    assert not zcalc.json(*command, "Omega=126")["warnings"]
+
+
+def test_warnings_recommend_only_options_that_exist(zcalc, pytestconfig):
+    folder = pytestconfig.rootpath / "symcalc" / "template"
+    text = "".join(path.read_text(encoding="utf-8") for path in folder.rglob("*.py"))
+    named = set(re.findall(r"--[a-z][a-z-]+", text))
+    assert "--toys" in named
+    assert named <= set(re.findall(r"--[a-z][a-z-]+", zcalc.text("template", "--help")))

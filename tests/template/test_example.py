@@ -1,3 +1,5 @@
+"""The example script, against what Argüelles et al. find in their section 4."""
+
 import re
 import runpy
 import sys

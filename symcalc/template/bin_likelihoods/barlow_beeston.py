@@ -5,11 +5,46 @@ observed count over the fitted one. ln L is the minimum in t of a convex sum wit
 source, in which the data take part as a source of count k and weight −k.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from symcalc.arrays import Array, Index
 from symcalc.inference import newton
 from symcalc.kernels.generated import barlow_beeston_source, log_poisson
+from symcalc.template.bin_likelihoods.base import BinLikelihood
+from symcalc.template.bin_likelihoods.chain_rule import Expansion, chain
+from symcalc.template.sources import Source
+from symcalc.template.sums import Sums
+
+
+@dataclass(frozen=True)
+class BarlowBeeston(BinLikelihood):
+    """Each source's true number of simulated events is profiled in each bin."""
+
+    name = "barlow_beeston"
+    assumes_equal_weights = True
+
+    def _value(self, k: Array, sources: Sequence[Source], x: Array, toys: Index) -> Array:
+        value, _, _ = _by_bin(k, [source.sums(x, toys) for source in sources])
+        return np.asarray(value.sum(axis=1))
+
+    def _expansion(self, k: Array, sources: Sequence[Source], x: Array, toys: Index) -> Expansion:
+        sums = [source.sums(x, toys, True) for source in sources]
+        each_sumw = [[(part.parameters, part.sumw)] for part in sums]
+        return chain(x.shape[1], each_sumw, *_by_bin(k, sums))
+
+
+def _by_bin(k: Array, sums: Sequence[Sums]) -> tuple[Array, Array, Array]:
+    """``profiled`` for rows of bins. The results have the rows first and the bins last."""
+    sumw = np.stack([part.sumw[:, 0].ravel() for part in sums], axis=1)
+    count = np.stack([part.count.ravel() for part in sums], axis=1)
+    value, first, second = (
+        np.moveaxis(flat.reshape(k.shape + flat.shape[1:]), 1, -1)
+        for flat in profiled(k.ravel(), sumw, count)
+    )
+    return value, first, second
 
 
 def root(k: Array, sumw: Array, count: Array) -> Array:
@@ -33,7 +68,20 @@ def root(k: Array, sumw: Array, count: Array) -> Array:
 
 
 def profiled(k: Array, sumw: Array, count: Array) -> tuple[Array, Array, Array]:
-    """Each bin's ln L, with its gradient and Hessian in the sources' ``sumw``."""
+    """Each bin's ln L, with its gradient and Hessian in the sources' ``sumw``.
+
+    Parameters
+    ----------
+    k
+        The observed counts, (bins,).
+    sumw, count
+        Each source's sum of weights and number of events, (bins, sources).
+
+    Returns
+    -------
+    value, gradient, hessian
+        (bins,), (bins, sources) and (bins, sources, sources).
+    """
     t = root(k, sumw, count)[:, None]
     finite = np.column_stack([np.where(np.isfinite(count), count, 0.0), k])
     value, _, slope, by_t, mixed, own = barlow_beeston_source(

@@ -7,12 +7,17 @@ is 1 − t, with Barlow and Beeston's t for sources of one event each.
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from symcalc.arrays import Array
+from symcalc.arrays import Array, Index
 from symcalc.errors import NoAnswerError
 from symcalc.template.bin_likelihoods.barlow_beeston import root
+from symcalc.template.bin_likelihoods.base import BinLikelihood
+from symcalc.template.bin_likelihoods.chain_rule import Expansion, add_triangle
+from symcalc.template.sources import Simulation, Source
 
 MAX_WORK = 10**8  # nodes times events, unless there are few nodes
 
@@ -20,13 +25,74 @@ _FEW_NODES = 128
 _BLOCK = 2**16
 
 
+@dataclass(frozen=True)
+class Convolution(BinLikelihood):
+    """Each simulated event has a gamma density of its own."""
+
+    name = "convolution"
+    needs_event_weights = True
+
+    def _value(self, k: Array, sources: Sequence[Source], x: Array, toys: Index) -> Array:
+        return _over_bins(k, sources, x, toys, derivatives=False).value
+
+    def _expansion(self, k: Array, sources: Sequence[Source], x: Array, toys: Index) -> Expansion:
+        return _over_bins(k, sources, x, toys, derivatives=True)
+
+
+def _over_bins(
+    k: Array, sources: Sequence[Source], x: Array, toys: Index, derivatives: bool
+) -> Expansion:
+    rows = len(x)
+    size = x.shape[1] if derivatives else 0
+    total = Expansion(np.zeros(rows), np.zeros((rows, size)), np.zeros((rows, size, size)))
+    simulations = [source for source in sources if isinstance(source, Simulation)]
+    parameters = [source.parameters[:size] for source in simulations]
+    for row, bin_ in np.ndindex(k.shape):
+        terms = [s.weights_in_bin(x[row], int(toys[row]), bin_, derivatives) for s in simulations]
+        value, gradient, hessian = _one_bin(float(k[row, bin_]), terms, parameters, size)
+        total.value[row] += value
+        total.gradient[row] += gradient
+        total.hessian[row] += hessian
+    return total
+
+
+def _one_bin(
+    k: float, terms: Sequence[Array], parameters: Sequence[Index], size: int
+) -> tuple[float, Array, Array]:
+    """ln L and its derivatives, from each source's weights (terms, events) and its parameters."""
+    weights = np.concatenate([part[0] for part in terms])
+    ends = np.cumsum([part.shape[1] for part in terms])
+    spans = [slice(end - part.shape[1], end) for end, part in zip(ends, terms, strict=True)]
+    slopes = np.zeros((size, len(weights)))
+    for own, part, span in zip(parameters, terms, spans, strict=True):
+        slopes[own, span] = part[1 : len(own) + 1]
+    value, by_weight, hessian = convolved(k, weights, slopes)
+    for own, part, span in zip(parameters, terms, spans, strict=True):
+        add_triangle(hessian, own, part[len(own) + 1 :] @ by_weight[span])
+    return value, slopes @ by_weight, hessian
+
+
 def log_convolution(k: float, weights: Array) -> float:
-    """ln L of one bin, for weights that are not negative."""
+    """ln L of one bin, for weights (events,) that are not negative."""
     return convolved(k, weights, np.empty((0, len(weights))))[0]
 
 
 def convolved(k: float, weights: Array, slopes: Array) -> tuple[float, Array, Array]:
-    """ln L, its slope in each weight, and its Hessian along ``slopes``, (parameters, events)."""
+    """ln L of one bin, with its derivatives.
+
+    Parameters
+    ----------
+    k, weights
+        The observed count, and the simulated events' weights, (events,).
+    slopes
+        The weights' derivatives in the parameters, (parameters, events).
+
+    Returns
+    -------
+    value, first, hessian
+        ln L; its slope in each weight, (events,); and its Hessian, (parameters, parameters),
+        without the part that comes from the weights' second derivatives.
+    """
     first, hessian = np.zeros(len(weights)), np.zeros((len(slopes), len(slopes)))
     if not (weights >= 0).all() or (k > 0 and not weights.any()):
         return -math.inf, first, hessian

@@ -1,29 +1,16 @@
+"""Model files with one fault each, whose message must name it."""
+
 import json
-import tomllib
 
 import numpy as np
 import pytest
-import uproot
 from hypothesis import given
 from hypothesis import strategies as st
-from uproot.writing.identify import to_TAxis, to_TH1x
 
 from symcalc import InputError, NoAnswerError, TemplateModel, to_dict
+from tests.template.helpers import changed
 
-EDGES = np.array([0, 0.4, 0.7, 0.9, 1])
 EVENTS = {"score": [0.1, 0.5, 0.8, 0.95], "w": [1.0, 2.0, 3.0, 4.0]}
-
-
-def changed(models, key, value):
-    """The example of ready histograms with one key replaced, or removed if the value is None."""
-    description = table = tomllib.loads((models / "histograms.toml").read_text())
-    *parents, last = key.split(".")
-    for parent in parents:
-        table = table.setdefault(parent, {})
-    table[last] = value
-    if value is None:
-        del table[last]
-    return description
 
 
 @pytest.mark.parametrize(
@@ -34,7 +21,7 @@ def changed(models, key, value):
         ("observed", [52, 61], "observed must have 4 entries, got 2"),
         ("observed", {"score": [50, 60]}, "has 2 events, none in the bins"),
         ("observed", "nowhere.csv", "observed: nowhere.csv: no such file"),
-        ("bins.score", [0, 1, 1], "rising order"),
+        ("bins.score", [0, 1, 1], "increasing order"),
         ("bins.score", {"min": 1, "max": 0, "count": 4}, "max must be above min"),
         ("bins.score", {"min": 0, "max": 1, "count": 10**9}, "from 1 to 1,000,000"),
         ("bins.y", {"min": 0, "max": 1, "count": 300_000}, "may make 1,000,000 bins"),
@@ -53,7 +40,7 @@ def changed(models, key, value):
         ("parameters.k", {"value": -1, "min": 0}, "within its limits, 0 to inf"),
         ("parameters", {f"p{i}": 1 for i in range(101)}, "may have 100 entries"),
         ("constants.mu", 1, "constants.mu has the same name as parameters.mu"),
-        ("definitions", {"a": "b", "b": "a"}, "depends on a definition of itself"),
+        ("definitions", {"a": "b", "b": "a"}, "is circular: a → b → a"),
         ("version", 2, "version must be 1"),
     ],
 )
@@ -83,55 +70,6 @@ def test_an_event_on_a_decimal_edge_belongs_above_it():
     bins = {"x": {"min": 0, "max": 1, "count": 10}}
     model = TemplateModel.from_dict({"observed": x, "bins": bins, "sources": {"a": {"events": x}}})
     assert model.fit().prediction.observed.tolist() == [1] * 10
-
-
-def histogram(sumw, sumw2=None, edges=EDGES, entries=None):
-    axis = to_TAxis("xaxis", "", len(edges) - 1, edges[0], edges[-1], edges.astype(float))
-    total, padded = float(np.sum(sumw)), np.pad(np.array(sumw, float), 1)
-    variances = None if sumw2 is None else np.pad(np.array(sumw2, float), 1)
-    return to_TH1x(None, "", padded, entries or total, total, total, 0, 0, variances, axis)
-
-
-@pytest.fixture
-def stored(tmp_path, models):
-    """Loads the example with its background from a ROOT file beside the model."""
-    with uproot.recreate(tmp_path / "h.root") as file:
-        file["good"] = histogram([55, 50, 31, 8], [30, 28, 19, 6.5], EDGES.astype(np.float32))
-        file["data"] = histogram([52, 61, 44, 23])
-        file["fractions"] = histogram([5.5, 5, 3, 8])
-        file["doubled"] = histogram([4, 2, 2, 2], entries=5)
-        file["shifted"] = histogram([1] * 4, [1] * 4, np.array([0, 0.4, 0.75, 0.9, 1]))
-        file["coarse"] = histogram([1] * 2, [1] * 2, np.array([0, 0.4, 1]))
-
-    def load(name):
-        source = {"histogram": f"h.root:{name}", "weight": "k"}
-        description = changed(models, "sources.background", source) | {"observed": "h.root:data"}
-        (tmp_path / "m.json").write_text(json.dumps(description))
-        return TemplateModel.load(tmp_path / "m.json")
-
-    return load
-
-
-def test_root_histograms(stored, models):
-    assert to_dict(stored("good").fit()) == to_dict(
-        TemplateModel.load(models / "histograms.toml").fit()
-    )
-    assert stored("data").fit("poisson").parameters["k"].value == pytest.approx(1)
-
-
-@pytest.mark.parametrize(
-    ("name", "message"),
-    [
-        ("fractions", "h.root:fractions was not filled with unit weights, but has no Σw²"),
-        ("doubled", "has no Σw²"),
-        ("shifted", "h.root:shifted: its edges do not match .* edge 3 is 0.75, not 0.7"),
-        ("coarse", "it has 2 bins, not 4"),
-        ("god", "did you mean 'good'"),
-    ],
-)
-def test_a_histogram_s_fault_is_named(stored, name, message):
-    with pytest.raises(InputError, match=f"sources.background.histogram: .*{message}"):
-        stored(name)
 
 
 KEYS = [

@@ -1,3 +1,5 @@
+"""Barlow-Beeston, against the closed form in exact.py and a numerical search by scipy."""
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize

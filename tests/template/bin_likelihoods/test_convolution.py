@@ -1,3 +1,5 @@
+"""The convolution, against the event-by-event sum and L_Mean in exact.py."""
+
 import numpy as np
 import pytest
 

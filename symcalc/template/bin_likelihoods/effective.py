@@ -1,0 +1,56 @@
+"""L_Eff and L_Mean (Argüelles et al., Eqs. 3.15 to 3.17 and Table 2)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from symcalc.arrays import Array, Index
+from symcalc.kernels import generated as kernels
+from symcalc.template.bin_likelihoods.base import BinLikelihood
+from symcalc.template.bin_likelihoods.chain_rule import Expansion, through_sumw_and_sumw2
+from symcalc.template.sources import Source
+from symcalc.template.sums import totals
+
+
+@dataclass(frozen=True)
+class Effective(BinLikelihood):
+    """Poisson, averaged over a gamma density for the rate.
+
+    Attributes
+    ----------
+    a, b
+        The gamma prior of Eq. 3.17. The default is flat.
+    """
+
+    a: float = 1.0
+    b: float = 0.0
+
+    name = "effective"
+    takes_prior = True
+
+    @property
+    def vanishes_where_weights_cancel(self) -> bool:
+        """There the gamma density has the shape a and the rate b, and b = 0 spreads it out."""
+        return self.a > 0 and self.b == 0
+
+    def _value(self, k: Array, sources: Sequence[Source], x: Array, toys: Index) -> Array:
+        sumw, sumw2 = totals([source.sums(x, toys) for source in sources])
+        return np.asarray(kernels.log_effective(k, sumw, sumw2, self.a, self.b).sum(axis=1))
+
+    def _expansion(self, k: Array, sources: Sequence[Source], x: Array, toys: Index) -> Expansion:
+        sums = [source.sums(x, toys, True) for source in sources]
+        sumw, sumw2 = totals(sums)
+        value = kernels.log_effective(k, sumw, sumw2, self.a, self.b)
+        slopes = kernels.effective_slopes(k, sumw, sumw2, self.a, self.b)
+        return through_sumw_and_sumw2(x.shape[1], sums, value, slopes)
+
+
+@dataclass(frozen=True)
+class Mean(Effective):
+    """The gamma density has the mean Σw and the variance Σw²: L_Eff with a = b = 0."""
+
+    a: float = 0.0
+
+    name = "mean"
+    takes_prior = False

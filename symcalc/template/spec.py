@@ -1,0 +1,91 @@
+"""What a template model file says, checked and ready to compute with."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from symcalc.arrays import Array
+from symcalc.bins import Bins
+from symcalc.reading.parameters import Parameter
+from symcalc.results import Notice
+from symcalc.template.sources import Source
+from symcalc.template.sums import Sums
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A part of the prediction that fluctuates independently of the rest.
+
+    Attributes
+    ----------
+    names
+        One source, or several that share events.
+    source
+        Their sum.
+    """
+
+    names: tuple[str, ...]
+    source: Source
+
+    @property
+    def label(self) -> str:
+        """What messages call it."""
+        return " + ".join(self.names)
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A template model.
+
+    Attributes
+    ----------
+    file
+        The model file's name, or "" for a dict.
+    bins
+        The bins of the data and of every source.
+    parameters
+        Every parameter, the fixed ones too.
+    free
+        The names of those that are fitted, in the order of the vector x.
+    switched_off
+        Parameters that drop out of the weights, each with the fixed values that cause it. Such a
+        parameter is among the ``free`` only if it has a constraint.
+    sources
+        Each source by itself, for its yields. Their Σw² must not be added.
+    samples
+        The same prediction in independent parts, for the likelihood and the toys.
+    observed, outside
+        The counts, (bins,), and the number of observed events beyond the bins.
+    notices
+        What had to be assumed in reading.
+    """
+
+    file: str
+    bins: Bins
+    parameters: Mapping[str, Parameter]
+    free: tuple[str, ...]
+    switched_off: Mapping[str, Mapping[str, float]]
+    sources: Mapping[str, Source]
+    samples: tuple[Sample, ...]
+    observed: Array
+    outside: int
+    notices: tuple[Notice, ...]
+
+    @property
+    def values(self) -> Array:
+        """The free parameters' values in the file, (parameters,): the centres of constraints."""
+        return np.array([self.parameters[name].value for name in self.free])
+
+    def by_source(self, x: Array) -> dict[str, Sums]:
+        """What each source predicts at x (parameters,), in one row."""
+        return {name: _at(source, x) for name, source in self.sources.items()}
+
+    def by_sample(self, x: Array) -> list[Sums]:
+        """What each of the ``samples`` predicts at x (parameters,), in one row."""
+        return [_at(sample.source, x) for sample in self.samples]
+
+
+@np.errstate(all="ignore")
+def _at(source: Source, x: Array) -> Sums:
+    return source.sums(x[None], np.zeros(1, np.intp))

@@ -1,0 +1,71 @@
+"""Σw and Σw² in each bin, with their derivatives in the parameters.
+
+The *terms* of a quantity are its value, then its first derivatives, then the upper triangle of
+its second derivatives, row by row. Without derivatives there is only the first term.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from symcalc.arrays import Array, Index
+
+
+@dataclass(frozen=True)
+class Sums:
+    """What one source puts in each bin, for each row of parameter values.
+
+    Attributes
+    ----------
+    parameters
+        The places, among the free parameters, of those that the derivatives are taken in.
+    sumw, sumw2
+        The terms of Σw and of Σw², (rows, terms, bins).
+    count
+        The number of simulated events, (rows, bins).
+    """
+
+    parameters: Index
+    sumw: Array
+    sumw2: Array
+    count: Array
+
+
+def totals(sums: Sequence[Sums]) -> tuple[Array, Array]:
+    """Σw and Σw² over independent sources, each (rows, bins)."""
+    sumw = np.sum([part.sumw[:, 0] for part in sums], axis=0)
+    sumw2 = np.sum([part.sumw2[:, 0] for part in sums], axis=0)
+    return sumw, sumw2
+
+
+def effective_count(sumw: Array, sumw2: Array) -> Array:
+    """How many events of equal weight would be as precise (Argüelles et al., Eq. 3.7)."""
+    with np.errstate(all="ignore"):
+        return np.where(sumw == 0, 0.0, sumw * (sumw / sumw2))
+
+
+def term_count(parameters: int, derivatives: bool) -> int:
+    """The number of terms of a quantity that depends on so many parameters."""
+    return (parameters + 1) * (parameters + 2) // 2 if derivatives else 1
+
+
+def term_places(own: Index, among: Index, derivatives: bool) -> Index:
+    """Where the terms in some parameters stand among the terms in more. Both lists are sorted."""
+    if not derivatives:
+        return np.zeros(1, np.intp)
+    size = len(among)
+    places = np.searchsorted(among, own)
+    row, column = (places[side] for side in np.triu_indices(len(own)))
+    in_triangle = row * size - row * (row + 1) // 2 + column
+    return np.concatenate([[0], 1 + places, 1 + size + in_triangle])
+
+
+def squared(terms: Sequence[Array], parameters: int) -> list[Array]:
+    """The terms of w², from those of w in so many parameters."""
+    w, first, second = terms[0], terms[1 : parameters + 1], terms[parameters + 1 :]
+    pairs = zip(combinations_with_replacement(first, 2), second, strict=True)
+    slopes = [2 * w * p for p in first]
+    curvatures = [2 * (p * q + w * pq) for (p, q), pq in pairs]
+    return [w * w, *slopes, *curvatures]

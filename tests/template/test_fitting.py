@@ -1,0 +1,117 @@
+"""Best fits, errors and intervals, against iminuit and against closed forms solved with scipy."""
+
+import numpy as np
+import pytest
+from iminuit import Minuit
+from scipy.optimize import brentq
+
+from symcalc import TemplateModel, to_dict
+from symcalc.template.bin_likelihoods.table import likelihood_table
+from tests.template.helpers import codes, single
+
+
+@pytest.mark.parametrize("likelihood", likelihood_table())
+def test_errors_and_intervals_agree_with_iminuit(likelihood):
+    rng = np.random.default_rng(3)
+    events = {"x": rng.uniform(0, 1, 60), "w": rng.uniform(0.5, 2, 60)}
+    model = TemplateModel.from_dict(
+        {
+            "observed": [41, 30, 12, 0],
+            "bins": {"x": {"min": 0, "max": 1, "count": 4}},
+            "parameters": {"n": 1, "slope": 1, "b": {"value": 1, "error": 0.2}},
+            "sources": {
+                "signal": {"events": events, "weight": "n*w*exp(-slope*x)"},
+                "flat": {"events": events, "weight": "b**2/10"},
+            },
+        }
+    )
+    fit, cost = model.fit(likelihood), model.negative_log_likelihood(likelihood)
+    minuit = Minuit(cost, **cost.start, grad=False)
+    minuit.tol = 1e-4
+    minuit.migrad().hesse().minos("n")
+    assert minuit.fval == pytest.approx(-fit.log_likelihood, abs=1e-6)
+    for name, ours in fit.parameters.items():
+        assert ours.value == pytest.approx(minuit.values[name], abs=2e-3 * ours.error)
+        assert ours.error == pytest.approx(minuit.errors[name], rel=3e-3)
+    ours, theirs = fit.parameters["n"], minuit.merrors["n"]
+    ends = [ours.interval.lower - ours.value, ours.interval.upper - ours.value]
+    assert ends == pytest.approx([theirs.lower, theirs.upper], rel=5e-3)
+
+
+@pytest.mark.parametrize(("omega", "phi"), [(118, 100), (133, 1e5), (125, 0), (128, 1e7)])
+def test_rough_starts(models, omega, phi):
+    model = TemplateModel.load(models / "template.toml", set={"Omega": omega, "Phi": phi})
+    assert model.fit(intervals=False).log_likelihood == pytest.approx(-179.211104, abs=1e-6)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
+def test_one_poisson_bin_in_any_unit(unit):
+    fit = TemplateModel.from_dict(single([9], [3 / unit], [0], mu=unit)).fit()
+    ends = [
+        brentq(lambda m: m - 9 - 9 * np.log(m / 9) - 0.5, *span) / 3 for span in ((1, 9), (9, 30))
+    ]
+    mu = fit.parameters["mu"]
+    found = np.array([mu.value, mu.error, mu.interval.lower, mu.interval.upper]) / unit
+    assert found == pytest.approx([3, 1, *ends], rel=1e-6)
+
+
+@pytest.mark.parametrize("likelihood", ["effective", "poisson", "barlow_beeston"])
+def test_a_limit_is_reported(histograms, likelihood):
+    histograms["observed"] = [60, 45, 25, 4]
+    histograms["parameters"]["mu"] = {"value": 1, "min": 0}
+    fit = TemplateModel.from_dict(histograms).fit(likelihood)
+    mu = fit.parameters["mu"]
+    assert mu.value == mu.interval.lower == 0 < mu.interval.upper
+    assert "at_limit" in codes(fit)
+
+
+def test_an_empty_bin_stops_a_negative_signal():
+    description = single([0, 10], [1, 0], [0, 0], mu=1.0, b=1.0)
+    description["sources"]["background"] = {"sumw": [2, 8], "sumw2": [0, 0], "weight": "b"}
+    fit = TemplateModel.from_dict(description).fit("poisson")
+    mu, b = fit.parameters.values()
+    assert [mu.value, b.value] == pytest.approx([-2.5, 1.25], rel=1e-6)
+    # Below, the first bin stays empty and b grows with the second's interval.
+    upper = brentq(lambda m: m - 10 - 10 * np.log(m / 10) - 0.5, 10, 30) / 8
+    assert [mu.interval.lower, b.interval.upper] == pytest.approx([-2 * upper, upper], rel=1e-5)
+    assert "empty_prediction" in codes(fit)
+
+
+def test_sources_of_one_shape_have_no_errors():
+    description = single([30, 12], [15, 6], [1, 1], "a*b", a=1.0, b=1.0)
+    fit = TemplateModel.from_dict(description).fit("poisson")
+    assert fit.parameters["a"].value * fit.parameters["b"].value == pytest.approx(2)
+    assert to_dict(fit)["parameters"]["a"]["error"] is None
+    assert {"undetermined", "open_interval"} <= codes(fit)
+
+
+def test_a_start_on_a_saddle(histograms):
+    histograms["sources"]["signal"]["weight"] = "mu**2"
+    squared = TemplateModel.from_dict(histograms, set={"mu": 0}).fit()
+    histograms["sources"]["signal"]["weight"] = "mu"
+    plain = TemplateModel.from_dict(histograms).fit()
+    assert squared.parameters["mu"].value ** 2 == pytest.approx(plain.parameters["mu"].value)
+
+
+def test_a_parameter_on_its_limit_does_not_inflate_the_other_errors():
+    """With prompt held at 0, the Poisson information on astro is Σ k·(shape/prediction)²."""
+    k = np.array([1010, 395, 150, 62, 30])
+    conv, astro = np.array([[1000, 370, 110, 25, 4], [30, 35, 40, 35, 22]])
+    description = single(k, astro, [0] * 5, "astro", astro=1, prompt={"value": 1, "min": 0})
+    description["sources"] |= {
+        "conv": {"sumw": conv, "sumw2": [0] * 5},
+        "prompt": {"sumw": [36, 38, 40, 32, 18], "sumw2": [0] * 5, "weight": "prompt"},
+    }
+    fit = TemplateModel.from_dict(description).fit()
+    best = brentq(lambda a: (astro * (k / (conv + a * astro) - 1)).sum(), 0, 5)
+    error = (k * (astro / (conv + best * astro)) ** 2).sum() ** -0.5
+    found = fit.parameters["astro"]
+    assert [found.value, found.error] == pytest.approx([best, error], rel=1e-6)
+    assert (fit.parameters["prompt"].value, fit.covariance["astro"]["prompt"]) == (0, 0)
+
+
+@pytest.mark.parametrize("start", [-3, 3])
+def test_start_chooses_between_two_maxima(start):
+    """36 events on 9·g² have their maxima at g = ±2."""
+    model = TemplateModel.from_dict(single([36], [9], [0], "g**2", g=1.0))
+    assert model.fit(start={"g": start}).parameters["g"].value == pytest.approx(2 * np.sign(start))
