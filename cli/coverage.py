@@ -1,7 +1,6 @@
 """``zcalc coverage``."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -23,13 +22,6 @@ if TYPE_CHECKING:
     from symcalc.weighted.results import Matrix
 
 _ABREAST = 5  # columns of a matrix in one table
-_OPTIONS = {
-    r"species\.signal\.control": "--pdf",
-    r"species\.signal\.yield": "--yield",
-    r"\bparameters\.(?=\w)": "--parameter ",
-    r"^control\.": "--range ",
-    r"^efficiency": "--efficiency",
-}
 
 
 @dataclass(frozen=True)
@@ -57,6 +49,7 @@ class Inline:
     def model(self) -> "WeightedModel":
         if self.pdf is None or not self.ranges:
             raise InputError("give a MODEL file, or --pdf with a --range for each variable")
+        from symcalc.unbinned.options import read_options
         from symcalc.weighted.model import WeightedModel
 
         control = {}
@@ -64,14 +57,9 @@ class Inline:
             if text.count(":") != 1:
                 raise InputError(f"--range takes NAME=LOW:HIGH, got '{name}={text}'")
             control[name] = text.split(":")
-        species = {"control": self.pdf} | ({} if self.size is None else {"yield": self.size})
-        tables = {
-            "control": control,
-            "parameters": named_numbers("--parameter", self.parameters),
-            "species": {"signal": species},
-        }
-        efficiency = {} if self.efficiency is None else {"efficiency": self.efficiency}
-        return WeightedModel.from_dict(tables | efficiency)
+        parameters = named_numbers("--parameter", self.parameters)
+        spec = read_options(self.pdf, control, parameters, self.efficiency, self.size)
+        return WeightedModel(spec)
 
 
 @with_model_help
@@ -104,15 +92,10 @@ def command(
             "--pdf, --efficiency, --range, --parameter and --yield stand in place of a MODEL "
             "file; to change a value in the file, use --set"
         )
-    try:
-        loaded = changed(inline.model(), changes) if model is None else load(model, changes)
-        result = loaded.coverage(
-            species=species, exact=exact, timeout=timeout, toys=toys, **vars(running)
-        )
-    except InputError as error:
-        if model is not None:
-            raise
-        raise InputError(_in_options(str(error))) from None
+    loaded = changed(inline.model(), changes) if model is None else load(model, changes)
+    result = loaded.coverage(
+        species=species, exact=exact, timeout=timeout, toys=toys, **vars(running)
+    )
     if output is not None:
         from symcalc.files.write import write_table
 
@@ -122,13 +105,6 @@ def command(
 
         plot_pulls(_shown(result), plot)
     show(result, _render, as_json=json)
-
-
-def _in_options(message: str) -> str:
-    """A message about the model that ``Inline`` built, in terms of the options behind it."""
-    for key, option in _OPTIONS.items():
-        message = re.sub(key, option, message)
-    return message
 
 
 def _yields(result: "Coverage") -> dict[str, "Forecast"]:

@@ -8,7 +8,7 @@ from rich.console import RenderableType
 from typer import Option
 
 from .options import Json, Output, Plot, Running, Where, named_numbers
-from .output import answer, facts, figures, measured, show, table
+from .output import answer, facts, figures, show, table
 from .weighted import (
     METHODS,
     PAPER,
@@ -22,6 +22,7 @@ from .weighted import (
     measurements,
     rows_used,
     value_table,
+    with_error,
     with_model_help,
 )
 
@@ -100,7 +101,7 @@ def _render(fit: "Fit") -> Iterator[RenderableType]:
     rows = measurements(fit)
     found = {name: own for name, own in rows.items() if own.errors and own.error}
     if found:
-        yield answer("\n".join(f"{n} = {measured(m.value, m.error)}" for n, m in found.items()))
+        yield answer("\n".join(f"{n} = {with_error(m)}" for n, m in found.items()))
     names = list(found)
     for start in range(0, len(names), _ABREAST):
         errors = {name: found[name].errors or {} for name in names[start : start + _ABREAST]}

@@ -10,7 +10,7 @@ from typer import Option
 from symcalc.errors import InputError
 
 from .options import Json, Output, Plot, Where, assignments, named_numbers, number
-from .output import answer, facts, measured, show
+from .output import answer, facts, show
 from .weighted import (
     Data,
     Model,
@@ -21,6 +21,7 @@ from .weighted import (
     measurements,
     rows_used,
     value_table,
+    with_error,
     with_model_help,
 )
 
@@ -103,7 +104,7 @@ def _write(output: Path, data: str, variables: list[str], columns: Mapping[str, 
 def _render(result: "SWeights", written: str) -> Iterator[RenderableType]:
     yields = {f"N({name})": own for name, own in result.yields.items() if own.error}
     if yields:
-        yield answer("\n".join(f"{n} = {measured(m.value, m.error)}" for n, m in yields.items()))
+        yield answer("\n".join(f"{n} = {with_error(m)}" for n, m in yields.items()))
     yield from value_table({n: own for n, own in measurements(result).items() if n not in yields})
     rules = result.sum_rules
     why = " (they need every yield free, at a clear maximum)" if rules.unity > 1e-6 else ""

@@ -92,12 +92,18 @@ def measurements(fit: "Fit") -> dict[str, "Measurement"]:
     return dict(sorted(found.items(), key=lambda item: item[1].errors is None))
 
 
-def value_table(rows: Mapping[str, "Measurement"]) -> Iterator[RenderableType]:
-    def text(own: "Measurement") -> str:
+def with_error(own: "Measurement") -> str:
+    """``value ± error``, or on a limit ``value +error`` or ``value -error``."""
+    if own.at_limit is None:
         return measured(own.value, own.error) + ("" if own.error else " (fixed)")
+    sign = "+" if own.at_limit == "min" else "-"
+    error = f" {sign}{own.error:.3g}" if own.error > 0 else ""
+    return f"{own.value:g}{error} (on its limit)"
 
+
+def value_table(rows: Mapping[str, "Measurement"]) -> Iterator[RenderableType]:
     if rows:
-        yield table(["Parameter", "Value"], ([name, text(own)] for name, own in rows.items()))
+        yield table(["Parameter", "Value"], ([name, with_error(own)] for name, own in rows.items()))
 
 
 def rows_used(fit: "Fit") -> str:

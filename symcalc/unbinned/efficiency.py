@@ -8,10 +8,13 @@ import numpy as np
 
 from symcalc.arrays import Array
 from symcalc.bins import Bins
-from symcalc.errors import InputError
+from symcalc.errors import InputError, listing
+from symcalc.results import Notice
 from symcalc.symbolic.derivatives import Compiled
 from symcalc.unbinned.density.density import Function, UndefinedError, Values
 from symcalc.unbinned.density.quadrature import Points, Ranges, size_of
+
+_PROBES = 4000  # points at which a formula's slopes are looked at
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class PerfectEfficiency:
 
     place = "the efficiency"
     is_perfect = True
+    parameters = ()
     uncertain = False
 
     def __call__(self, points: Points) -> Array:
@@ -31,6 +35,10 @@ class PerfectEfficiency:
 
     def cuts(self, name: str, inner: Ranges, lines: Points) -> Array:
         return np.empty((1, 0))
+
+    def unused_errors(self, ranges: Ranges) -> list[Notice]:
+        """A warning for each stated uncertainty that ``shifts`` cannot carry into a result."""
+        return []
 
     def at(self, values: Values) -> "PerfectEfficiency":
         """With other values for the model's constants and parameters."""
@@ -51,6 +59,11 @@ class FittedEfficiency:
     root: Array
     place: str
     is_perfect = False
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """Those that have an uncertainty, in the order of the rows of ``root``."""
+        return self.shape.parameters
 
     @property
     def uncertain(self) -> bool:
@@ -75,6 +88,25 @@ class FittedEfficiency:
     def cuts(self, name: str, inner: Ranges, lines: Points) -> Array:
         return self._function.cuts(name, inner, lines)
 
+    def unused_errors(self, ranges: Ranges) -> list[Notice]:
+        if not self.uncertain:
+            return []
+        shares = np.random.default_rng(0).random((len(ranges), _PROBES))
+        points = {
+            x: low + (high - low) * u
+            for (x, (low, high)), u in zip(ranges.items(), shares, strict=True)
+        }
+        slopes = self._function(points or {"": np.zeros(1)}).slopes
+        return [
+            Notice(
+                "unused_error",
+                f"{self.place} has no slope in {name}, as at a step or an extremum, so the error "
+                f"on {name} has no effect; run again with {name} moved by --set",
+            )
+            for name, slope, steps in zip(self.shape.parameters, slopes, self.root, strict=True)
+            if steps.any() and not slope.any()
+        ]
+
     def at(self, values: Values) -> "FittedEfficiency":
         return replace(self, values=values)
 
@@ -92,6 +124,7 @@ class BinnedEfficiency:
     contents: Array
     errors: Array
     place: str
+    parameters = ()
     is_perfect = False
 
     @property
@@ -109,6 +142,22 @@ class BinnedEfficiency:
 
     def cuts(self, name: str, inner: Ranges, lines: Points) -> Array:
         return self.bins.cuts(name, inner, lines)
+
+    def unused_errors(self, ranges: Ranges) -> list[Notice]:
+        overlaps = [
+            (edges[1:] > ranges[name][0]) & (edges[:-1] < ranges[name][1])
+            for name, edges in self.bins.edges.items()
+        ]
+        inside = np.logical_and.reduce(np.meshgrid(*overlaps, indexing="ij")).ravel()
+        unused = np.flatnonzero((self.errors > 0) & ~(inside & (self.contents > 0)))
+        if not len(unused):
+            return []
+        message = (
+            f"{self.place} has errors without effect, where it is 0 or outside the range: "
+            f"{listing(map(self.bins.name, unused[:3].tolist()))}"
+        )
+        more = f" and {len(unused) - 3} more" if len(unused) > 3 else ""
+        return [Notice("unused_error", message + more)]
 
     def at(self, values: Values) -> "BinnedEfficiency":
         return self

@@ -39,7 +39,8 @@ def misfit(shapes: Mapping[str, Density], values: Values, sample: Events) -> Ite
             yield Notice(
                 "poor_fit",
                 f"the fit does not describe {variable} (χ² = {chi2:.0f} in {full.sum()} bins); "
-                "look at the plot, since the result and its errors rest on the shapes",
+                "look at the plot, since the result and its errors rest on the shapes, "
+                "and if a peak was missed try --start",
             )
 
 

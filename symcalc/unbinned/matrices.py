@@ -1,15 +1,13 @@
 """Inverts Hessians in any units, and says what is wrong with one that has no inverse."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from symcalc.arrays import Array, Mask
 from symcalc.errors import InputError, NoAnswerError, listing
-from symcalc.unbinned.spec import yield_of
 
 _SINGULAR = 1e-11  # the least eigenvalue of a matrix scaled to a unit diagonal
-_YIELD = yield_of("")
 
 
 def _scaled_inverse(matrix: Array) -> Array:
@@ -18,8 +16,20 @@ def _scaled_inverse(matrix: Array) -> Array:
     return (inverse + inverse.T) / 2
 
 
-def inverse(hessian: Array, names: Sequence[str], free: Mask | None = None) -> Array:
-    """The inverse among the ``free`` parameters, with zeros for the others."""
+def inverse(
+    hessian: Array, names: Sequence[str], free: Mask | None = None, species: Sequence[str] = ()
+) -> Array:
+    """The inverse among the ``free`` parameters, with zeros for the others.
+
+    Parameters
+    ----------
+    hessian : (parameters, parameters)
+    names : (parameters,)
+    free : (parameters,)
+    species
+        Those whose yields are the first of the parameters.
+    """
+    species_of = dict(zip(names, species, strict=False))
     index = np.arange(len(names)) if free is None else np.flatnonzero(free)
     block, names = hessian[index[:, None], index], [names[i] for i in index.tolist()]
     diagonal = block.diagonal()
@@ -27,8 +37,8 @@ def inverse(hessian: Array, names: Sequence[str], free: Mask | None = None) -> A
         raise NoAnswerError(f"the likelihood has no finite curvature in {listing(names)}")
     if not diagonal.all():
         name = names[int(np.abs(diagonal).argmin())]
-        if name.startswith(_YIELD):
-            raise NoAnswerError(f"no event lies where {name.removeprefix(_YIELD)} has any density")
+        if name in species_of:
+            raise NoAnswerError(f"no event lies where {species_of[name]} has any density")
         raise InputError(f"nothing determines {name}: the normalised shapes do not change with it")
     scale = 1 / np.sqrt(np.abs(diagonal))
     sizes, vectors = np.linalg.eigh(block * scale * scale[:, None])
@@ -37,7 +47,7 @@ def inverse(hessian: Array, names: Sequence[str], free: Mask | None = None) -> A
         direction = vectors[:, flat.argmax()]
         involved = [name for name, part in zip(names, direction, strict=True) if abs(part) > 0.02]
         if flat.any():
-            raise InputError(_degeneracy(involved))
+            raise InputError(_degeneracy(involved, species_of))
         raise NoAnswerError(f"the likelihood has no maximum in {listing(involved)}")
     whole = np.zeros(hessian.shape)
     whole[index[:, None], index] = _scaled_inverse(block)
@@ -59,9 +69,9 @@ def conversion(given: Array, wanted: Array) -> Array:
     return converter
 
 
-def _degeneracy(names: Sequence[str]) -> str:
-    species = [name.removeprefix(_YIELD) for name in names]
-    if not set(species) & set(names):
+def _degeneracy(names: Sequence[str], species_of: Mapping[str, str]) -> str:
+    if all(name in species_of for name in names):
+        species = [species_of[name] for name in names]
         return (
             f"the species {' and '.join(species)} cannot be told apart: "
             "the shape of one is that of another, or a sum of others"

@@ -120,6 +120,11 @@ class Mixture:
 
     components: Mapping[str, Component]
 
+    @property
+    def species(self) -> tuple[str, ...]:
+        """The components' names."""
+        return tuple(self.components)
+
     @cached_property
     def yields(self) -> list[str]:
         return [yield_of(name) for name in self.components]

@@ -24,6 +24,7 @@ from symcalc.unbinned.efficiency import (
     PerfectEfficiency,
 )
 from symcalc.unbinned.spec import Kind, Spec, Species, yield_of
+from symcalc.unbinned.unused_errors import errors_on_fixed
 
 DEFAULT_YIELD = 10_000.0
 MAX_SPECIES = 20
@@ -55,16 +56,21 @@ def read_spec(document: Node) -> Spec:
     formulas = _Formulas(variables, parameters, sections["definitions"])
 
     efficiency = _efficiency(own, formulas, ranges["control"], parameters)
+    places = {name: node.key for name, node in sections["parameters"].items()}
     species = {}
     for name, node in _entries(top["species"], MAX_SPECIES).items():
+        if yield_of(name) in parameters:
+            raise node.error(f"has the yield {yield_of(name)}, so no parameter may have that name")
         species[name], parameters[yield_of(name)] = _species(node, formulas, ranges)
+        places[yield_of(name)] = f"{node.key}.yield"
     if not species:
         raise top["species"].error("is empty")
-    if isinstance(efficiency, FittedEfficiency):
-        for name in efficiency.shape.parameters:
-            if any(name in d.shape.names for s in species.values() for d in s.shapes.values()):
-                raise InputError(f"{efficiency.place}: its uncertain {name} is also in a shape")
-            parameters[name] = replace(parameters[name], fixed=True)
+    warnings = tuple(errors_on_fixed(parameters, places))
+    shapes = [shape for own in species.values() for shape in own.shapes.values()]
+    for name in efficiency.parameters:  # Their errors enter through the efficiency, not a fit.
+        if any(name in density.shape.names for density in shapes):
+            raise InputError(f"{efficiency.place}: its uncertain {name} is also in a shape")
+        parameters[name] = replace(parameters[name], fixed=True)
     return Spec(
         ranges["discriminating"],
         ranges["control"],
@@ -72,7 +78,9 @@ def read_spec(document: Node) -> Spec:
         species,
         efficiency,
         formulas.computed,
+        places,
         document.source,
+        warnings,
     )
 
 

@@ -18,34 +18,15 @@ from symcalc.unbinned.density.quadrature import located
 from symcalc.unbinned.events import Events
 from symcalc.unbinned.matrices import inverse
 from symcalc.unbinned.mixture import Mixture, Objective
+from symcalc.unbinned.solution import OnLimit, Solution
 
 _TOLERANCE = 1e-7  # of the squared distance to the minimum, in errors, before a last step
 _STALLED = 1e-2  # the same, where kinks in the likelihood stop Newton's method short
 _PATIENCE = 150  # evaluations from one start
 _RESTARTS = 12
 _SHIFTS = np.outer([0.003, 0.01, 0.02, 0.035, 0.05, 0.08], [-1, 1]).ravel().tolist()
+_OTHER_START = "try other starting values (--start NAME=VALUE, or start= in Python)"
 _PILOT = 40_000  # events that find the start for a sample of several times as many
-
-
-@dataclass(frozen=True)
-class Solution:
-    """A minimum. The events give the ``curvature``, and the constraints the ``precision``."""
-
-    names: list[str]
-    values: dict[str, float]
-    minimum: float
-    curvature: Array
-    precision: Array
-    free: Mask
-    warnings: tuple[Notice, ...] = ()
-
-    @property
-    def hessian(self) -> Array:
-        return self.curvature + np.diag(self.precision)
-
-    @property
-    def covariance(self) -> Array:
-        return inverse(self.hessian, self.names, self.free)
 
 
 @dataclass(frozen=True)
@@ -60,6 +41,7 @@ class Problem:
     parameters: Mapping[str, Parameter]
     what: str
     unit: float = 1.0
+    species: tuple[str, ...] = ()  # whose yields are the first of the names
 
     def column(self, field: str) -> Array:
         return np.array([getattr(self.parameters[name], field) for name in self.names], float)
@@ -108,27 +90,56 @@ class Problem:
         hessian = curvature + np.diag(precision)
         at_limit = free & ((best <= low) | (best >= high))
         pressed = at_limit & (np.where(best <= low, gradient, -gradient) >= 0)
-        self._check(first, best, minimum, gradient, hessian, free & ~pressed)
+        # A parameter on its limit is held, and so is any that it leaves without effect.
+        idle = free & ~at_limit & at_limit.any() & (hessian.diagonal() == 0) & (gradient == 0)
         try:
-            inverse(hessian, self.names, free)
+            self._check(first, best, minimum, gradient, hessian, free & ~pressed & ~idle)
         except (InputError, NoAnswerError):
-            free &= ~pressed
-        notices = tuple(
-            Notice("at_limit", f"{name} ended on its limit {value:g}, so errors may not cover")
-            for name, value in zip(np.array(self.names)[at_limit], best[at_limit], strict=True)
+            self._check_bounded(best, low)
+            raise
+        on_limit = {
+            self.names[i]: OnLimit("min" if best[i] <= low[i] else "max", abs(float(gradient[i])))
+            for i in np.flatnonzero(at_limit)
+        }
+        undetermined = tuple(compress(self.names, idle))
+        return Solution(
+            self.names,
+            values(best),
+            minimum,
+            curvature,
+            precision,
+            free & ~at_limit & ~idle,
+            tuple(_limit_notices(values(best), on_limit, undetermined)),
+            self.species,
+            on_limit,
+            undetermined,
+            self.unit,
         )
-        return Solution(self.names, values(best), minimum, curvature, precision, free, notices)
+
+    def _check_bounded(self, best: Array, low: Array) -> None:
+        """Whether a fit failed because a yield sank, and took the sum of the yields below 0."""
+        yields = best[: len(self.species)]
+        unbounded = np.where(np.isinf(low[: len(yields)]), yields, 0)
+        if yields.sum() < 0 and unbounded.min() < 0:
+            species = self.species[int(unbounded.argmin())]
+            raise NoAnswerError(
+                f"{self.what} has no maximum: the yield of {species} runs negative without bound, "
+                "since too few events lie where that species is expected; give it min = 0, as in "
+                f"species.{species}.yield = {{ value = 1, min = 0 }}"
+            ) from None
 
     def _check(
         self, first: Array, best: Array, value: float, gradient: Array, hessian: Array, free: Mask
     ) -> None:
         failed = f"{self.what} did not converge"
         if not math.isfinite(value):
-            raise NoAnswerError(f"{failed}: the likelihood is not finite at its start")
+            raise NoAnswerError(
+                f"{failed}: the likelihood is not finite at its start; {_OTHER_START}"
+            )
         try:
-            step = inverse(hessian, self.names, free) @ gradient
+            step = inverse(hessian, self.names, free, self.species) @ gradient
         except NoAnswerError as error:
-            advice = "try other starting values, or fix one if only their ratios matter"
+            advice = f"{_OTHER_START}, or fix one if only their ratios matter"
             raise NoAnswerError(f"{failed}: {error}; {advice}") from None
         # On a plateau the gain of a step vanishes, but its length does not.
         running = (np.abs(step) > 1e-2 * np.abs(best)) & (np.abs(best) > 1e3 * np.abs(first))
@@ -137,7 +148,24 @@ class Problem:
             names = listing(np.array(self.names)[running])
             raise NoAnswerError(f"{failed}: {names} runs off to infinity; fix it or limit it")
         if not step @ gradient < _STALLED * self.unit:
-            raise NoAnswerError(f"{failed}; try other starting values, or fix a parameter")
+            raise NoAnswerError(f"{failed}; {_OTHER_START}, or fix a parameter")
+
+
+def _limit_notices(
+    values: Values, on_limit: Collection[str], undetermined: Collection[str]
+) -> Iterator[Notice]:
+    for name in on_limit:
+        yield Notice(
+            "at_limit",
+            f"{name} ended on its limit {values[name]:g}, so errors may not cover: its own is "
+            "one-sided, and the others' are found with it held there",
+        )
+    if undetermined:
+        yield Notice(
+            "undetermined",
+            f"nothing determines {listing(undetermined)} with {listing(on_limit)} on a limit; "
+            "the values given are arbitrary, and the errors of the others hold for those values",
+        )
 
 
 def likelihood(
@@ -158,6 +186,7 @@ def likelihood(
         parameters,
         what,
         unit * scale,
+        mixture.species,
     )
 
 
@@ -209,6 +238,8 @@ def _with_total(
 
 def _clear(found: Solution, mixture: Mixture, problem: Problem) -> bool:
     """Whether every species stands out, which it does not at a false maximum."""
+    if any(name in found.on_limit for name in mixture.yields):
+        return False
     errors = np.sqrt(found.covariance.diagonal() * problem.unit)
     return all(found.values[n] >= 5 * e for n, e in zip(mixture.yields, errors, strict=False))
 
@@ -224,7 +255,8 @@ def _search(problem: Problem, mixture: Mixture, sample: Events, start: Values) -
             faults.append(fault)
         if found:
             best = min(found, key=lambda solution: round(solution.minimum / problem.unit, 3))
-            if _positive(best, mixture) and (attempt >= 1 or _clear(best, mixture, problem)):
+            plausible = _positive(best, mixture) and not best.undetermined
+            if plausible and (attempt >= 1 or _clear(best, mixture, problem)):
                 break
     if not found:
         raise faults[0]

@@ -9,6 +9,7 @@ import numpy as np
 from symcalc.errors import InputError
 from symcalc.reading.node import argument
 from symcalc.reading.parameters import Parameter, starting_values, with_values
+from symcalc.results import Notice
 from symcalc.symbolic.derivatives import Formula
 from symcalc.unbinned.density.density import Density
 from symcalc.unbinned.density.quadrature import Ranges
@@ -18,8 +19,8 @@ Kind: TypeAlias = Literal["discriminating", "control"]
 
 
 def yield_of(species: str) -> str:
-    """The name under which a species' yield stands among the parameters."""
-    return f"the yield of {species}"
+    """The symbol under which a species' yield stands among the parameters, and in tables."""
+    return f"N({species})"
 
 
 @dataclass(frozen=True)
@@ -30,15 +31,31 @@ class Species:
 
 @dataclass(frozen=True)
 class Spec:
-    """``parameters`` holds the constants and the yields too."""
+    """A model of events.
+
+    Attributes
+    ----------
+    discriminating, control
+        The variables of each kind, with their ranges.
+    parameters
+        With the constants, and the yields under ``yield_of``.
+    computed
+        The variables that are formulas of the data's columns.
+    places, source
+        The key or option that gave each parameter, and the file, for messages.
+    warnings
+        What was stated and has no effect.
+    """
 
     discriminating: Ranges
     control: Ranges
     parameters: Mapping[str, Parameter]
     species: Mapping[str, Species]
     efficiency: Efficiency
-    computed: Mapping[str, Formula]  # variables that are formulas of the data's columns
+    computed: Mapping[str, Formula]
+    places: Mapping[str, str]
     source: str = ""
+    warnings: tuple[Notice, ...] = ()
 
     @property
     def values(self) -> dict[str, float]:
@@ -48,6 +65,11 @@ class Spec:
     def variables(self) -> Ranges:
         """The discriminating variables, then the control variables."""
         return {**self.discriminating, **self.control}
+
+    @property
+    def all_shapes(self) -> list[Density]:
+        """Those of both kinds, of every species."""
+        return [shape for species in self.species.values() for shape in species.shapes.values()]
 
     def ranges(self, kind: Kind) -> Ranges:
         """The variables of one kind."""
@@ -66,12 +88,12 @@ class Spec:
         return {name: self.species[name].shapes[kind] for name in names or self.species}
 
     def check_all_used(self) -> None:
-        shapes = [shape for species in self.species.values() for shape in species.shapes.values()]
-        used = {name for shape in shapes for name in shape.parameters}
+        """Refuse a free parameter that no shape depends on."""
+        used = {name for shape in self.all_shapes for name in shape.parameters}
         used |= set(map(yield_of, self.species))
         for name, parameter in self.parameters.items():
             if name not in used and not parameter.fixed:
-                raise self.error(f"nothing determines parameters.{name}: no shape depends on it")
+                raise self.error(f"nothing determines {self.places[name]}: no shape depends on it")
 
     def with_values(self, changes: Mapping[str, float]) -> "Spec":
         """With other values for some constants, parameters or yields, which species name."""

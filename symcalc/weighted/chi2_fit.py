@@ -15,7 +15,8 @@ from symcalc.unbinned.density.density import Density, Values
 from symcalc.unbinned.density.quadrature import Points, take
 from symcalc.unbinned.events import Events
 from symcalc.unbinned.mixture import Mixture, Objective
-from symcalc.unbinned.solving import Problem, Solution
+from symcalc.unbinned.solution import Solution
+from symcalc.unbinned.solving import Problem
 from symcalc.weighted.results import ChiSquare
 from symcalc.weighted.sandwich import LinearScores
 
@@ -68,12 +69,16 @@ class HistogramFit:
             moves = np.abs(slope).sum() * max(abs(start[name]), 1) > 1e-10 * content.sum()
             if not (moves or name in self.mixture.yields or parameters[name].precision):
                 raise InputError(f"bins: no bin's content changes with {name}; choose other bins")
-        found = Problem(self._objective, names, parameters, "the binned fit").solve(
-            start, self.held
+        problem = Problem(
+            self._objective, names, parameters, "the binned fit", species=self.mixture.species
         )
+        found = problem.solve(start, self.held)
         scores = self._expected(found.values)[1] * self.precisions
         if self.held and not parameters[names[0]].fixed:
             found, scores = self._with_normalisation(found, scores)
+            if parameters[names[0]].precision:
+                message = f"the error on {names[0]} has no effect: a χ² fit takes it to be Σw"
+                found = replace(found, warnings=(*found.warnings, Notice("unused_error", message)))
         found = replace(found, warnings=(*found.warnings, *self._notices()))
         chi2 = ChiSquare(2 * found.minimum, filled - unknown)
         return found, lambda points: LinearScores(scores[:, self.bins.index(points)]), chi2

@@ -15,7 +15,8 @@ from symcalc.unbinned.events import Events
 from symcalc.unbinned.full_model import FullModel
 from symcalc.unbinned.goodness_of_fit import misfit
 from symcalc.unbinned.mixture import Mixture, added
-from symcalc.unbinned.solving import Solution, maximise
+from symcalc.unbinned.solution import Solution
+from symcalc.unbinned.solving import maximise
 from symcalc.unbinned.spec import Spec
 from symcalc.weighted.chi2_fit import MAX_BINS, HistogramFit
 from symcalc.weighted.notices import dependence, divergence, suspect_weights
@@ -104,6 +105,8 @@ class WeightedFit:
         shapes = self.shapes(spec)
         if spec.discriminating and sweights is None:
             sweights = discriminate(spec, sample, start, near=near)
+        if sweights is not None and sweights.empty[sweights.species.index(self.species)]:
+            raise NoAnswerError(f"the yield of {self.species} is 0, so it has no events to fit")
         weighted_events = WeightedEvents(spec, sample, self.species, sweights, self.bins)
         weighted, mixture = weighted_events.weighted(), Mixture(shapes)
         parameters = control_parameters(spec, self.species, sweights)

@@ -13,11 +13,14 @@ from symcalc.unbinned.density.density import Density, Values
 from symcalc.unbinned.events import Events
 from symcalc.unbinned.selection import Selection
 from symcalc.unbinned.spec import Spec, yield_of
+from symcalc.unbinned.unused_errors import unused_errors
 from symcalc.weighted.bootstrap import ToyOptions, bootstraps, failures
 from symcalc.weighted.estimators import Estimator
 from symcalc.weighted.projections import of_fit
 from symcalc.weighted.results import Fit, Matrix, Measurement
+from symcalc.weighted.sandwich import EstimatingEquations
 from symcalc.weighted.sweights import SWeightMatrix
+from symcalc.weighted.uncertainties import discriminating_errors, errors_by_method
 from symcalc.weighted.weights import WeightedEvents, species_with_sweights
 
 _NOT_FOR_CHI2 = ("scaled", "sumw2")
@@ -68,12 +71,13 @@ def fit_events(
     found = estimator(spec, sample, start)
     equations = found.equations()
     errors = {
-        method: np.sqrt(covariance.diagonal())
-        for method, covariance in equations.covariances().items()
+        method: own
+        for method, own in errors_by_method(equations).items()
         if not (estimator.bins and method in _NOT_FOR_CHI2)
     }
     earlier = found.sweights.solution.names if found.sweights else []
-    notices = [*selection.warnings, *found.solution.warnings]
+    notices = list(unused_errors(spec, shapes))
+    notices += [*selection.warnings, *found.solution.warnings]
     notices += negative_variances(errors, found.solution.names, earlier)
     notices += [notice for shape in shapes for notice in shape.notices(found.values)]
     notices += estimator.notices(spec, sample, found)
@@ -82,11 +86,9 @@ def fit_events(
         resampled, failed = bootstraps(estimator, spec, sample, found, resampling)
         errors |= resampled
         notices += failures(failed, resampling.count, "bootstraps")
-    result = summarise(
-        spec, selection, found.values, earlier, found.solution.names, equations.full(), errors
-    )
+    result = summarise(spec, selection, found.values, equations, errors)
     if found.sweights is not None:
-        notices += found.sweights.solution.warnings
+        notices += found.sweights.warnings
         result = replace(result, corrected_yields=corrected_yields(spec, sample, found.sweights))
     weighted_events = WeightedEvents(spec, sample, species, found.sweights, estimator.bins)
     return replace(
@@ -104,34 +106,44 @@ def summarise(
     spec: Spec,
     selection: Selection,
     values: Values,
-    earlier: Sequence[str],
-    later: Sequence[str],
-    full: Array,
-    errors: Mapping[str, Array],
+    equations: EstimatingEquations,
+    errors: Mapping[str, Array] | None = None,
 ) -> Fit:
-    """``full`` is among the ``earlier`` fit's names, then the ``later``; ``errors`` the later."""
-    every = [*earlier, *later]
-    places = {name: every.index(name) for name in every}
+    """The values and errors of a fit, with no description and no warnings.
+
+    Parameters
+    ----------
+    errors
+        Of the weighted fit by method, each (parameters,). Without them, only the discriminating
+        fit is summarised.
+    """
+    fits = [equations.sweights.solution] if equations.sweights else []
+    first_errors = discriminating_errors(equations)
+    if errors is not None:
+        fits.append(equations.solution)
+    names = [name for fit in fits for name in fit.names]  # in the order of the full covariance
 
     def measured(name: str) -> Measurement:
-        # A parameter that only its limit holds has no error, which is not an error of zero.
-        index, none = places[name], 0.0 if spec.parameters[name].fixed else math.nan
-        own = {
-            method: float(column[index - len(earlier)]) or none
-            for method, column in errors.items()
-            if name not in earlier
-        }
-        return Measurement(values[name], float(np.sqrt(full[index, index])) or none, own or None)
+        # A free parameter may have no error, which is not an error of zero.
+        missing = 0.0 if spec.parameters[name].fixed else math.nan
+        fit = next(fit for fit in fits if name in fit.names)
+        side = fit.on_limit[name].side if name in fit.on_limit else None
+        if name in first_errors or errors is None:
+            return Measurement(values[name], first_errors[name] or missing, at_limit=side)
+        index = fit.names.index(name)
+        own = {method: float(column[index]) or missing for method, column in errors.items()}
+        return Measurement(values[name], own["full"], own, side)
 
     yields = {species: yield_of(species) for species in spec.species}
-    shapes = {n: places[n] for n in spec.parameters if n in places and n not in yields.values()}
+    shapes = [name for name in spec.parameters if name in names and name not in yields.values()]
+    full = equations.full()
     return Fit(
         events=len(selection.sample),
         outside=len(selection.used) - len(selection.sample),
         yields={species: measured(name) for species, name in yields.items()},
         parameters={name: measured(name) for name in shapes},
-        covariance=named_matrix(shapes, full),
-        yield_covariance=named_matrix({species: places[n] for species, n in yields.items()}, full),
+        covariance=named_matrix({name: names.index(name) for name in shapes}, full),
+        yield_covariance=named_matrix({s: names.index(name) for s, name in yields.items()}, full),
         model="",
         projections=list,
     )
@@ -147,7 +159,7 @@ def corrected_yields(
     for name in species_with_sweights(spec):
         equations = WeightedEvents(spec, sample, name, sweights).count()
         found[name] = Measurement(
-            float(equations.sums.weight), float(np.sqrt(equations.full()[-1, -1]))
+            float(equations.sums.weight), float(np.sqrt(equations.full()[-1, -1])) or math.nan
         )
     return found
 

@@ -172,6 +172,12 @@ class WeightedModel:
         slices
             Edges in discriminating variables, for cut-and-count weights (Pivk and Le Diberder,
             section 4).
+
+        Returns
+        -------
+        SWeights
+            Its ``weights`` are 0 outside the control ranges too. Calling it gives the weights of
+            other events, and applies neither those ranges nor ``where``.
         """
         spec, notices = self._spec, []
         first = spec.starting_values(start)

@@ -26,11 +26,23 @@ _MAX_BINS = 100_000
 
 @dataclass(frozen=True)
 class Measurement:
-    """``error`` is the full one. ``errors``, by method, is set for what a weighted fit finds."""
+    """A fitted value.
+
+    Attributes
+    ----------
+    error
+        That of the method ``full``: 0 for a fixed parameter, and NaN where there is none.
+    errors
+        By method, for what the weighted fit finds.
+    at_limit
+        "min" or "max" if the value ended on that limit. Its errors then reach only away from
+        the limit, and it counts as held in the covariances and in the others' errors.
+    """
 
     value: float
     error: float
     errors: dict[str, float] | None = field(default=None, metadata=OPTIONAL)
+    at_limit: str | None = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)
@@ -75,9 +87,18 @@ class SumRules:
 
 @dataclass(frozen=True, kw_only=True)
 class SWeights(Fit):
-    """The discriminating fit, and in ``weights`` each species' sWeight for every input row.
+    """The discriminating fit, with its sWeights.
 
-    It is also a function, which gives the weights of other events.
+    It is also a function, which gives the weights of other events. That function knows only the
+    discriminating ranges, so it weighs rows that ``weights`` sets to 0.
+
+    Attributes
+    ----------
+    weights
+        For each species, the sWeight of every input row, (rows,). It is 0 for a row that fails
+        ``where``, or lies outside a discriminating or a control range.
+    sum_rules
+        How well the weights add up.
     """
 
     sum_rules: SumRules
@@ -88,7 +109,22 @@ class SWeights(Fit):
 
     @np.errstate(all="ignore")
     def __call__(self, events: EventSource) -> dict[str, Array]:
-        """The sWeights of other events: 0 outside the discriminating ranges."""
+        """The sWeights of other events, from their discriminating variables alone.
+
+        An event outside a discriminating range weighs 0. Unlike in ``weights``, neither the
+        control ranges nor ``where`` apply: make those cuts yourself, or the weights of the fitted
+        events add up to other yields.
+
+        Parameters
+        ----------
+        events
+            A file, or any mapping of columns.
+
+        Returns
+        -------
+        dict
+            For each species, a weight for every row, (rows,).
+        """
         selection = select(self._spec, events, self._spec.discriminating)
         weights = self._sweights.by_row(self._sweights.inverse, selection)
         return {name: weights[name] for name in self.weights}

@@ -12,7 +12,7 @@ from symcalc.arrays import Array
 from symcalc.unbinned.density.quadrature import Points
 from symcalc.unbinned.efficiency import Efficiency
 from symcalc.unbinned.matrices import conversion, inverse
-from symcalc.unbinned.solving import Solution
+from symcalc.unbinned.solution import Solution
 from symcalc.weighted.sweights import SWeightMatrix, SWeightSums, WeightTerms
 
 
@@ -96,7 +96,7 @@ class EstimatingEquations:
         size = len(fit.names)
         return {
             "hesse": hesse,  # Eq. 4
-            "scaled": inverse(rescaled, fit.names, fit.free),  # Eq. 19
+            "scaled": inverse(rescaled, fit.names, fit.free, fit.species),  # Eq. 19
             "sumw2": hesse @ (middle - sums.bias) @ hesse,  # Eq. 20
             "sandwich": hesse @ middle @ hesse,  # Eq. 18
             "corrected": hesse @ (middle + outside) @ hesse,  # with Eq. 34 or 37, and 52

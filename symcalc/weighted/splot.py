@@ -13,6 +13,7 @@ from symcalc.unbinned.density.density import Values
 from symcalc.unbinned.goodness_of_fit import misfit
 from symcalc.unbinned.selection import Selection
 from symcalc.unbinned.spec import Spec
+from symcalc.unbinned.unused_errors import unused_errors
 from symcalc.weighted.fit import corrected_yields, summarise
 from symcalc.weighted.notices import dependence
 from symcalc.weighted.projections import of_sweights
@@ -30,8 +31,9 @@ def compute_sweights(
     first = sweights.solution
     weights = sweights.by_row(sweights.inverse, selection)
     weights = {name: weights[name] for name in species_with_sweights(spec)}
-    full = WeightedEvents(spec, sample, next(iter(weights)), sweights).count().full()
-    notices = [*selection.warnings, *first.warnings]
+    equations = WeightedEvents(spec, sample, next(iter(weights)), sweights).count()
+    notices = list(unused_errors(spec, spec.all_shapes))
+    notices += [*selection.warnings, *sweights.warnings]
     notices += [notice for shape in shapes.values() for notice in shape.notices(first.values)]
     if slices is None:
         notices += misfit(shapes, first.values, sample)
@@ -41,7 +43,7 @@ def compute_sweights(
         notices.append(Notice("known_control", message))
     kind = "Extended fit" if slices is None else f"Counts in {slices.count} slices"
     summary = replace(
-        summarise(spec, selection, first.values, first.names, [], full, {}),
+        summarise(spec, selection, first.values, equations),
         model=f"{kind} of {', '.join(spec.discriminating)}",
         corrected_yields=corrected_yields(spec, sample, sweights),
         warnings=tuple(notices),
@@ -60,7 +62,7 @@ def compute_sweights(
 def _sum_rules(sweights: SWeightMatrix, selection: Selection, weights: Sequence[Array]) -> SumRules:
     own, kept = selection.spread(selection.sample.weights), ~sweights.known
     expected = sweights.inverse[np.ix_(kept, kept)]
-    errors = np.sqrt(expected.diagonal())
+    errors = np.where(sweights.empty[kept], 1, np.sqrt(expected.diagonal()))
     sums = np.array([own @ w for w in weights])
     leaks = np.array([sweights.leaks(int(k)).sum() for k in np.flatnonzero(kept)])
     products = np.array([[(own * a) @ b for b in weights] for a in weights])

@@ -15,6 +15,7 @@ import numpy as np
 from symcalc.arrays import Array, Mask
 from symcalc.bins import Bins
 from symcalc.errors import InputError
+from symcalc.results import Notice
 from symcalc.unbinned.density.bin_integrals import Sliced
 from symcalc.unbinned.density.density import Values
 from symcalc.unbinned.density.quadrature import Points, blocks, size_of, take
@@ -22,7 +23,8 @@ from symcalc.unbinned.events import Events
 from symcalc.unbinned.matrices import inverse
 from symcalc.unbinned.mixture import Component, Mixture, MixtureAtPoints
 from symcalc.unbinned.selection import Selection
-from symcalc.unbinned.solving import Solution, maximise
+from symcalc.unbinned.solution import Solution
+from symcalc.unbinned.solving import maximise
 from symcalc.unbinned.spec import Spec
 
 
@@ -65,7 +67,24 @@ class SWeightMatrix:
 
     @cached_property
     def inverse(self) -> Array:
-        return inverse(self.matrix, self.mixture.yields, ~self.known)
+        """W⁻¹, (species, species), with zeros for those that are ``known`` or ``empty``."""
+        return inverse(self.matrix, self.mixture.yields, ~self.known & ~self.empty, self.species)
+
+    @property
+    def empty(self) -> Mask:
+        """The species whose yield ended on a limit of zero. They have no events to weigh."""
+        on_limit = [name in self.solution.on_limit for name in self.mixture.yields]
+        empty: Mask = np.array(on_limit) & (self.yields == 0)
+        return empty
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """Those of the discriminating fit, and one for each species that is ``empty``."""
+        notices = list(self.solution.warnings)
+        for name in np.array(self.species)[self.empty]:
+            message = f"{name} has no events, so its sWeights are 0, and the others' leave it out"
+            notices.append(Notice("empty_species", message))
+        return notices
 
     @property
     def species(self) -> list[str]:

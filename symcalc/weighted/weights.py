@@ -13,7 +13,7 @@ from symcalc.unbinned.density.density import Density
 from symcalc.unbinned.density.quadrature import Points, blocks, located, size_of, take
 from symcalc.unbinned.events import Events
 from symcalc.unbinned.mixture import added
-from symcalc.unbinned.solving import Solution
+from symcalc.unbinned.solution import Solution
 from symcalc.unbinned.spec import Spec, yield_of
 from symcalc.weighted.sandwich import (
     ControlSums,

@@ -54,3 +54,30 @@ def test_nothing_is_overwritten(zcalc, models, tmp_path):
     assert "already has a column sw_signal" in zcalc.error(*start, tmp_path / "out.csv")
     assert zcalc.error(*start, path)
     assert (path.read_bytes(), list(tmp_path.iterdir())) == (before, [path])
+
+
+def test_an_empty_peak_has_a_one_sided_error(zcalc, tmp_path):
+    """With no event under the peak, −ln L rises as its yield."""
+    model, data = tmp_path / "model.toml", tmp_path / "events.csv"
+    model.write_text(
+        "discriminating.m = [0, 100]\n"
+        'species.sig = { yield = { value = 2, min = 0 }, discriminating = "gauss(m, 50, 2)" }\n'
+        'species.bkg = { discriminating = "1" }\n'
+    )
+    data.write_text("m\n10\n20\n80\n90\n")
+    text = zcalc.text("sweights", model, data)
+    assert "N(sig) = 0 +0.5 (on its limit)" in text
+    assert "N(bkg) = 4.00 ± 2.00" in text
+
+
+@pytest.mark.parametrize("command", ["fit", "sweights"])
+def test_a_start_is_passed_on(zcalc, tmp_path, command):
+    """The two signs of a root fit equally well, so the start decides."""
+    model, data = tmp_path / "model.toml", tmp_path / "events.csv"
+    kind = "control" if command == "fit" else "discriminating"
+    model.write_text(
+        f'{kind}.x = [-20, 20]\nparameters.r = 1\nspecies.s.{kind} = "gauss(x, r^2, 1)"'
+    )
+    data.write_text("x\n3\n4\n5\n")
+    found = zcalc.json(command, model, data, "--start", "r=-1", "--start", "s=5")
+    assert found["parameters"]["r"]["value"] == pytest.approx(-2)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from symcalc import WeightedModel
+from symcalc import InputError, NoAnswerError, WeightedModel
+from tests.weighted.cases import example, single
 
 LOW, HIGH = 5.2, 5.3
 
@@ -70,3 +71,39 @@ def test_a_width_that_enters_squared_keeps_the_sign_of_its_start(mean, width, si
     found = model.fit({"x": x}).parameters
     assert found["mean"].value == pytest.approx(best[0], abs=1e-6)
     assert found["width"].value == pytest.approx(sign * best[1], abs=1e-6)
+
+
+def test_a_start_moves_no_constraint():
+    """The mean of a unit Gaussian is then the weighted average of the events and the centre."""
+    x = np.random.default_rng(0).normal(1, 1, 100)
+    model = single("gauss(x, mean, 1)", (-20, 20), mean={"value": 0, "error": 0.1})
+    found = model.fit({"x": x}, start={"mean": 2, "signal": 50}).parameters["mean"]
+    assert found.value == pytest.approx(x.sum() / (100 + 1 / 0.1**2))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_start_chooses_between_equal_maxima(sign):
+    x = np.random.default_rng(0).normal(4, 1, 100)
+    model = single("gauss(x, root^2, 1)", (-20, 20), root=1)
+    found = model.fit({"x": x}, start={"root": sign}).parameters["root"]
+    assert found.value == pytest.approx(sign * np.sqrt(x.mean()))
+
+
+@pytest.mark.parametrize(
+    ("start", "message"),
+    [
+        ({"taus": 1}, "did you mean 'tau'"),
+        ({"tau": 0}, "within its limits"),
+        ({"width": 20}, "width is not fitted"),
+        ({"signal": -1}, "zero or positive"),
+    ],
+)
+def test_bad_starts(start, message):
+    with pytest.raises(InputError, match=message):
+        example("lifetime").sweights({"m": [5400]}, start=start)
+
+
+def test_a_fit_without_a_maximum_names_the_option_for_a_start():
+    model = single("1 + c*x^2", (0, 1), c=1)
+    with pytest.raises(NoAnswerError, match="--start"):
+        model.fit({"x": [0.1, 0.2, 0.9]}, weights=[2, 2, -1])

@@ -4,7 +4,7 @@ Within a species the discriminating and the control variables are independent, s
 product of one over each kind (Langenbruch, Eq. 48), and no grid spans both.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from symcalc.unbinned.events import Events
 from symcalc.unbinned.full_model import FullModel
 from symcalc.unbinned.generate import Generator
 from symcalc.unbinned.mixture import Mixture, MixtureAtPoints, added
-from symcalc.unbinned.solving import Solution
+from symcalc.unbinned.solution import Solution
 from symcalc.unbinned.spec import Spec, yield_of
 from symcalc.weighted.coverage.results import Purity
 from symcalc.weighted.sandwich import ControlSums, EstimatingEquations, control_sums
@@ -52,11 +52,12 @@ class Expectation:
 
 
 def _at_truth(
-    names: list[str], values: Values, hessian: Array, parameters: dict[str, Parameter]
+    mixture: Mixture, values: Values, hessian: Array, parameters: Mapping[str, Parameter]
 ) -> Solution:
+    names = mixture.names
     precision = np.array([parameters[name].precision for name in names])
     free = np.array([not parameters[name].fixed for name in names])
-    return Solution(names, dict(values), 0.0, hessian, precision, free)
+    return Solution(names, dict(values), 0.0, hessian, precision, free, species=mixture.species)
 
 
 def _weighed_nodes(rule: Quadrature, density: Callable[[Points], Array]) -> Events:
@@ -103,9 +104,7 @@ def _discriminated(spec: Spec, species: str) -> Discriminated:
     cuts = [shape.at(values).cuts for shape in shapes.values()]
     nodes, error = _events_of(mixture, values, spec.discriminating, cuts, PerfectEfficiency())
     at_points = mixture.at(values)
-    solution = _at_truth(
-        mixture.names, values, _information(at_points, nodes), dict(spec.parameters)
-    )
+    solution = _at_truth(mixture, values, _information(at_points, nodes), spec.parameters)
     sweights = SWeightMatrix(mixture, solution, known_species(spec))
     sums, means, areas, purities = [], [], [], []
     for block in nodes.blocks():
@@ -187,9 +186,7 @@ def expect(spec: Spec, species: str) -> Expectation:
         weighted_events.leak_sums(nodes, terms, at_points)
         for nodes, terms in weighted_events.leaks()
     ]
-    solution = _at_truth(
-        mixture.names, values, hessian, control_parameters(spec, species, sweights)
-    )
+    solution = _at_truth(mixture, values, hessian, control_parameters(spec, species, sweights))
     equations = EstimatingEquations(
         solution, added([*parts.values(), *leaks]), sweights, first.sums if first else None
     )
@@ -207,7 +204,7 @@ def conventional_errors(spec: Spec) -> dict[str, float]:
         else:
             events = _drawn(spec)
         information = _information(model.at(values), events)
-        covariance = _at_truth(model.names, values, information, dict(spec.parameters)).covariance
+        covariance = _at_truth(model, values, information, spec.parameters).covariance
     except (InputError, NoAnswerError):
         return {}
     variances = covariance.diagonal()

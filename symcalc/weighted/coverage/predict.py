@@ -8,8 +8,9 @@ import numpy as np
 
 from symcalc.results import Notice
 from symcalc.unbinned.density.density import inaccuracy
-from symcalc.unbinned.solving import Solution
+from symcalc.unbinned.solution import Solution
 from symcalc.unbinned.spec import Spec, yield_of
+from symcalc.unbinned.unused_errors import unused_errors
 from symcalc.weighted.bootstrap import ToyOptions, failures
 from symcalc.weighted.coverage.closed_form import closed_forms
 from symcalc.weighted.coverage.expectation import Expectation, conventional_errors, expect
@@ -34,7 +35,7 @@ def predict_coverage(
 ) -> Coverage:
     """``timeout`` asks for closed forms, in so many seconds."""
     spec.check_all_used()
-    shapes = [shape for own in spec.species.values() for shape in own.shapes.values()]
+    shapes = spec.all_shapes
     for shape in shapes:
         shape.check(spec.values)
     expected = expect(spec, species)
@@ -52,7 +53,8 @@ def predict_coverage(
         for i, name in enumerate(fit.names)
         if fit.free[i] and name not in held
     }
-    notices = [notice for shape in shapes for notice in shape.notices(spec.values)]
+    notices = list(unused_errors(spec, shapes))
+    notices += [notice for shape in shapes for notice in shape.notices(spec.values)]
     notices += inaccuracy(expected.error, "the expectation")
     notices += [*negative_variances(errors, fit.names, held), *_near_limits(spec, forecasts)]
     failed = None
@@ -73,9 +75,7 @@ def predict_coverage(
         bias_term=named_matrix(places, expected.equations.sums.bias / events),
         weight_moments=weight_moments(expected),
         purity=expected.first.purity if expected.first else None,
-        discriminating=_first_fit(spec, expected.first.sweights.solution)
-        if expected.first
-        else None,
+        discriminating=_first_fit(expected.first.sweights.solution) if expected.first else None,
         events=events,
         model=f"A fit of {', '.join(spec.control)}, {describe_weights(spec, species)}",
         verdict=_verdict(forecasts or {yield_of(name): f for name, f in yields.items()}),
@@ -123,9 +123,8 @@ def _with_toys(
     }, failed
 
 
-def _first_fit(spec: Spec, solution: Solution) -> DiscriminatingFit:
-    labels = {yield_of(name): f"N({name})" for name in spec.species}
-    places = {labels.get(n, n): i for i, n in enumerate(solution.names) if solution.free[i]}
+def _first_fit(solution: Solution) -> DiscriminatingFit:
+    places = {name: i for i, name in enumerate(solution.names) if solution.free[i]}
     errors = np.sqrt(solution.covariance.diagonal())
     return DiscriminatingFit(
         {name: float(errors[index]) for name, index in places.items()},

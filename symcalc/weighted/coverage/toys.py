@@ -16,6 +16,7 @@ from symcalc.unbinned.spec import Spec
 from symcalc.weighted.bootstrap import CHUNK, MAX_REPEATS, ToyOptions
 from symcalc.weighted.coverage.results import Pulls
 from symcalc.weighted.estimators import Estimator
+from symcalc.weighted.uncertainties import errors_by_method
 
 
 def toy_pulls(
@@ -54,10 +55,10 @@ def _toys(
         sample, model = generate(random), spec.redrawn(random)
         with suppress(InputError, NoAnswerError):
             found = estimator(model, sample, spec.values, near=True)
-            covariances = found.equations().covariances()
+            errors = errors_by_method(found.equations())
             index = [found.solution.names.index(name) for name in truth]
             misses = np.array([found.solution.values[name] - true for name, true in truth.items()])
-            toy[:] = [misses / np.sqrt(covariances[name].diagonal()[index]) for name in methods]
+            toy[:] = [misses / errors[method][index] for method in methods]
     return pulls
 
 
