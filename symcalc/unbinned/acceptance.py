@@ -17,7 +17,7 @@ from symcalc.unbinned.events import Events
 
 @dataclass(frozen=True)
 class Accepted:
-    """``cuts`` are those of whatever else will be summed over its ``nodes``."""
+    """εP. ``cuts`` are those of whatever else will be summed over its ``nodes``."""
 
     density: Normalised
     efficiency: Efficiency
@@ -28,6 +28,7 @@ class Accepted:
 
     @cached_property
     def rule(self) -> Quadrature:
+        """A quadrature adapted to εP."""
         cuts = [self.density.cuts, self.efficiency.cuts, *self.cuts]
         rule = Quadrature(self.density.function.ranges, cuts, lambda points: self(points).probe())
         if rule.divergent[0]:
@@ -44,6 +45,7 @@ class Accepted:
 
     @property
     def share(self) -> float:
+        """∫εP as a number."""
         return float(np.exp(self.area.log))
 
     @cached_property

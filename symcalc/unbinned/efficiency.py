@@ -27,13 +27,24 @@ class PerfectEfficiency:
     uncertain = False
 
     def __call__(self, points: Points) -> Array:
+        """ε, (points,)."""
         return np.ones(size_of(points))
 
     def shifts(self, points: Points, rows: Array) -> Array:
-        """Σ rows·δε/ε over the points, for a 1σ step along each independent uncertainty."""
+        """Σ rows·δε/ε over the points, for a 1σ step along each independent uncertainty.
+
+        Parameters
+        ----------
+        rows : (sums, points)
+
+        Returns
+        -------
+        (sums, uncertainties)
+        """
         return np.empty((len(rows), 0))
 
     def cuts(self, name: str, inner: Ranges, lines: Points) -> Array:
+        """Where an integral over one variable must be split, (lines or 1, count)."""
         return np.empty((1, 0))
 
     def unused_errors(self, ranges: Ranges) -> list[Notice]:
@@ -67,6 +78,7 @@ class FittedEfficiency:
 
     @property
     def uncertain(self) -> bool:
+        """Whether it has any error."""
         return bool(self.root.any())
 
     @cached_property
@@ -80,15 +92,18 @@ class FittedEfficiency:
         return self._function(points).value
 
     def shifts(self, points: Points, rows: Array) -> Array:
+        """Σ rows·δε/ε for each column of ``root``, (sums, parameters)."""
         if not self.root.size:
             return np.empty((len(rows), 0))
         terms = self._function(points)
         return rows @ (terms.slopes / terms.factor).T @ self.root
 
     def cuts(self, name: str, inner: Ranges, lines: Points) -> Array:
+        """The formula's kinks and steps."""
         return self._function.cuts(name, inner, lines)
 
     def unused_errors(self, ranges: Ranges) -> list[Notice]:
+        """A warning for each uncertain parameter in which the formula has no slope."""
         if not self.uncertain:
             return []
         shares = np.random.default_rng(0).random((len(ranges), _PROBES))
@@ -108,9 +123,11 @@ class FittedEfficiency:
         ]
 
     def at(self, values: Values) -> "FittedEfficiency":
+        """With other values for the model's constants and parameters."""
         return replace(self, values=values)
 
     def redrawn(self, random: "np.random.Generator") -> "FittedEfficiency":
+        """With its parameters drawn from their covariance."""
         steps = self.root @ random.standard_normal(len(self.root))
         moved = {n: self.values[n] + s for n, s in zip(self.shape.parameters, steps, strict=True)}
         return replace(self, values={**self.values, **moved})
@@ -129,21 +146,25 @@ class BinnedEfficiency:
 
     @property
     def uncertain(self) -> bool:
+        """Whether it has any error."""
         return bool(self.errors.any())
 
     def __call__(self, points: Points) -> Array:
         return self.contents[self.bins.index(points)]
 
     def shifts(self, points: Points, rows: Array) -> Array:
+        """Σ rows·δε/ε for each bin's error, (sums, bins)."""
         index = self.bins.index(points)
         relative = self.errors[index] / self.contents[index]
         sums = [np.bincount(index, row * relative, self.bins.count) for row in rows]
         return np.reshape(sums, (len(rows), self.bins.count))
 
     def cuts(self, name: str, inner: Ranges, lines: Points) -> Array:
+        """The bins' edges."""
         return self.bins.cuts(name, inner, lines)
 
     def unused_errors(self, ranges: Ranges) -> list[Notice]:
+        """A warning, if bins that can hold no event have errors."""
         overlaps = [
             (edges[1:] > ranges[name][0]) & (edges[:-1] < ranges[name][1])
             for name, edges in self.bins.edges.items()
@@ -160,9 +181,11 @@ class BinnedEfficiency:
         return [Notice("unused_error", message + more)]
 
     def at(self, values: Values) -> "BinnedEfficiency":
+        """Itself, as it has no parameters."""
         return self
 
     def redrawn(self, random: "np.random.Generator") -> "BinnedEfficiency":
+        """With each bin drawn from its error."""
         return replace(self, contents=random.normal(self.contents, self.errors))
 
 

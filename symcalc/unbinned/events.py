@@ -11,7 +11,14 @@ from symcalc.unbinned.density.quadrature import Points, blocks, take
 
 @dataclass(frozen=True)
 class Events:
-    """Events and their weights."""
+    """Events, or quadrature nodes that stand for them.
+
+    Attributes
+    ----------
+    points
+        Each variable, (events,).
+    weights : (events,)
+    """
 
     points: Points
     weights: Array
@@ -28,6 +35,7 @@ class Events:
         return bool((self.weights != 1).any())
 
     def blocks(self) -> Iterator["Events"]:
+        """Parts small enough to stay in cache."""
         return (self[block] for block in blocks(len(self)))
 
     def thinned(self, most: int) -> "Events":

@@ -26,10 +26,12 @@ class Joint:
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The free parameters of both its shapes."""
         return self.density.parameters
 
     @property
     def place(self) -> str:
+        """Where its control shape stands in the model."""
         return self.control.place
 
     @property
@@ -38,9 +40,11 @@ class Joint:
         return [self.parameters.index(name) for name in self.control.parameters]
 
     def accepted(self, values: Values) -> Accepted:
+        """Its control shape times the efficiency."""
         return Accepted(self.control.at(values), self.efficiency)
 
     def at(self, values: Values) -> Normalised:
+        """Its density, divided by ∫εP if the yield counts accepted events."""
         density = self.density.at(values)
         if self.efficiency.is_perfect or not self.counts_accepted:
             return density
@@ -53,10 +57,13 @@ class Joint:
 
 @dataclass(frozen=True)
 class FullModel(Mixture):
+    """The mixture of the species' joint densities."""
+
     components: dict[str, Joint]
 
     @staticmethod
     def of(spec: Spec) -> "FullModel":
+        """That of a model whose species all have every shape."""
         densities = controls = spec.shapes("control", _PURPOSE)
         if spec.discriminating:
             ranges = spec.variables
@@ -74,11 +81,8 @@ class FullModel(Mixture):
         total, gradient, hessian = super().expected(values)
         for k, (joint, place) in enumerate(zip(self.components.values(), self.places, strict=True)):
             if not joint.counts_accepted and not joint.efficiency.is_perfect:
-                area, count, own = (
-                    joint.accepted(values).area,
-                    values[self.yields[k]],
-                    place[joint.own],
-                )
+                area = joint.accepted(values).area
+                count, own = values[self.yields[k]], place[joint.own]
                 share = np.exp(area.log)
                 total, gradient[k] = total + count * (share - 1), share
                 gradient[own] += count * share * area.gradient
@@ -88,7 +92,16 @@ class FullModel(Mixture):
         return Objective(total, gradient, hessian)
 
     def shifts(self, values: Values, hessian: Array) -> Array:
-        """How the gradient moves with each uncertainty of the efficiency, through each ∫εP."""
+        """How the gradient moves with each uncertainty of the efficiency, through each ∫εP.
+
+        Parameters
+        ----------
+        hessian : (parameters, parameters)
+
+        Returns
+        -------
+        (parameters, uncertainties)
+        """
         parts = []
         for k, (joint, place) in enumerate(zip(self.components.values(), self.places, strict=True)):
             accepted, count, own = joint.accepted(values), values[self.yields[k]], place[joint.own]

@@ -88,6 +88,7 @@ class Generator:
                 self.samplers[name].append(Sampler(shape))
 
     def by_species(self, random: "np.random.Generator", counts: Index) -> Points:
+        """So many events of each species, (species,), one species after another."""
         parts = [
             {name: x for sampler in samplers for name, x in sampler(random, count).items()}
             for samplers, count in zip(self.samplers.values(), counts, strict=True)
@@ -95,6 +96,7 @@ class Generator:
         return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
 
     def counts(self, random: "np.random.Generator") -> Index:
+        """A Poisson number for each species, (species,)."""
         if (total := sum(self.means.values())) > MAX_EVENTS:
             raise InputError(f"at most {MAX_EVENTS:,} events can be drawn, got {total:.6g}")
         return random.poisson(list(self.means.values()))

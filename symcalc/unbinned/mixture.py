@@ -31,12 +31,15 @@ class Component(Protocol):
     """A species' density, such as a ``Density``."""
 
     @property
-    def parameters(self) -> tuple[str, ...]: ...
+    def parameters(self) -> tuple[str, ...]:
+        """Its free parameters."""
 
     @property
-    def place(self) -> str: ...
+    def place(self) -> str:
+        """Where it stands in the model, for messages."""
 
-    def at(self, values: Values) -> Callable[[Points], Terms]: ...
+    def at(self, values: Values) -> Callable[[Points], Terms]:
+        """The density and its derivatives at these values, as a function of points."""
 
 
 class Objective(NamedTuple):
@@ -59,7 +62,17 @@ def _common_level(terms: Sequence[Terms]) -> tuple[Array, list[Array]]:
 
 
 class MixtureAtPoints:
-    """D and its derivatives at some points. D is ``total``·exp(``level``)."""
+    """D and its derivatives at some points.
+
+    Attributes
+    ----------
+    total, level : (points,)
+        D is ``total``·exp(``level``).
+    shares : (species, points)
+        Pₖ/D.
+    scores : (parameters, points)
+        ∂ ln D.
+    """
 
     def __init__(self, terms: Sequence[Terms], yields: Array, places: Sequence[Index], size: int):
         self._terms, self._yields, self._places = terms, yields, places
@@ -88,11 +101,11 @@ class MixtureAtPoints:
         return total
 
     def hessian(self, weights: Array) -> Array:
-        """−Σ weights·∂∂ ln D."""
+        """−Σ weights·∂∂ ln D, (parameters, parameters)."""
         return (self.scores * weights) @ self.scores.T - self.curvature(weights)
 
     def bends(self) -> Array:
-        """∂ᵢ²D/D at each point, for each parameter."""
+        """∂ᵢ²D/D, (parameters, points)."""
         rows = np.zeros(self.scores.shape)
         for k, place in enumerate(self._places):
             for i, index in enumerate(place):
@@ -127,10 +140,12 @@ class Mixture:
 
     @cached_property
     def yields(self) -> list[str]:
+        """The names of the species' yields."""
         return [yield_of(name) for name in self.components]
 
     @cached_property
     def names(self) -> list[str]:
+        """The yields, then the shapes' free parameters."""
         own = (name for component in self.components.values() for name in component.parameters)
         return [*self.yields, *dict.fromkeys(own)]
 
@@ -143,6 +158,7 @@ class Mixture:
         ]
 
     def at(self, values: Values) -> Callable[[Points], MixtureAtPoints]:
+        """The mixture at these values, as a function of points."""
         densities = [component.at(values) for component in self.components.values()]
         yields = np.array([values[name] for name in self.yields])
         return lambda points: MixtureAtPoints(

@@ -35,10 +35,13 @@ def contents(shapes: Mapping[str, Density], values: Values, variable: str, count
 
 
 def bin_count(sample: Events) -> int:
+    """How many bins suit a picture of these events."""
     return int(np.clip(math.sqrt(len(sample)) / 2, 10, 50))
 
 
 def project_discriminating(spec: Spec, sample: Events, values: Values) -> list[Projection]:
+    """The events and the fit along each discriminating variable."""
+
     def data(variable: str, edges: Array) -> Histogram:
         return histogram(sample.points[variable], sample.weights, edges)
 
@@ -53,6 +56,15 @@ def project(
     count: int,
     data: Callable[[str, Array], Histogram],
 ) -> Iterator[Projection]:
+    """The data and each species' curve along each of the shapes' variables.
+
+    Parameters
+    ----------
+    label, count
+        What the data count, and in how many bins.
+    data
+        Gives the histogram of a variable, from its name and edges.
+    """
     fine = math.ceil(_CURVE_POINTS / count)
     names = tuple(dict.fromkeys(name for shape in shapes.values() for name in shape.parameters))
     for variable, ends in next(iter(shapes.values())).ranges.items():

@@ -104,6 +104,7 @@ def by_row(given: ArrayLike, used: Mask, name: str = "weights") -> Array:
 
 
 def check_not_empty(selection: Selection, ranges: Ranges) -> None:
+    """Refuse a selection in which no event has a weight."""
     if not selection.sample.weights.any():
         spans = ", ".join(f"{name} from {a:g} to {b:g}" for name, (a, b) in ranges.items())
         raise InputError(

@@ -25,6 +25,8 @@ def yield_of(species: str) -> str:
 
 @dataclass(frozen=True)
 class Species:
+    """A species' shapes, and whether the control shape is known well enough to subtract."""
+
     shapes: Mapping[Kind, Density]
     control_known: bool = False
 
@@ -59,6 +61,7 @@ class Spec:
 
     @property
     def values(self) -> dict[str, float]:
+        """Every name's own value, in a new dict."""
         return {name: parameter.value for name, parameter in self.parameters.items()}
 
     @property
@@ -76,6 +79,7 @@ class Spec:
         return self.discriminating if kind == "discriminating" else self.control
 
     def error(self, complaint: str) -> InputError:
+        """An error that names the model's file."""
         return InputError(f"{self.source}: {complaint}" if self.source else complaint)
 
     def shapes(self, kind: Kind, purpose: str, *names: str) -> dict[str, Density]:

@@ -75,5 +75,6 @@ def _bootstrap(
 
 
 def failures(failed: int, count: int, kind: str) -> list[Notice]:
+    """A warning, if any of ``count`` toys or bootstraps had no fit."""
     message = f"{failed} of {count} {kind} had no fit, and are left out of the figures"
     return [Notice(f"failed_{kind}", message)] if failed else []

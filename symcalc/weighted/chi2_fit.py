@@ -57,6 +57,16 @@ class HistogramFit:
     def solve(
         self, parameters: Mapping[str, Parameter], start: Values
     ) -> tuple[Solution, Callable[[Points], LinearScores], ChiSquare]:
+        """Minimise χ².
+
+        Returns
+        -------
+        Solution
+            Of χ²/2.
+        callable
+            Gives each point's term in the fit's equations, per unit of weight.
+        ChiSquare
+        """
         filled, names = int((self.variances > 0).sum()), self.mixture.names
         unknown = sum(not (parameters[n].fixed or parameters[n].precision) for n in names)
         if filled < unknown:

@@ -19,7 +19,8 @@ from symcalc.unbinned.solution import Solution
 from symcalc.unbinned.solving import maximise
 from symcalc.unbinned.spec import Spec
 from symcalc.weighted.chi2_fit import MAX_BINS, HistogramFit
-from symcalc.weighted.notices import dependence, divergence, suspect_weights
+from symcalc.weighted.dependence import dependence
+from symcalc.weighted.notices import divergence, suspect_weights
 from symcalc.weighted.results import ChiSquare
 from symcalc.weighted.sandwich import EstimatingEquations, control_sums
 from symcalc.weighted.sweights import SWeightMatrix, WeightTerms, discriminate, known_species
@@ -33,7 +34,19 @@ from symcalc.weighted.weights import (
 
 @dataclass(frozen=True)
 class Estimate:
-    """A fit's result. Its ``equations`` cost another pass over the events."""
+    """A fit's result.
+
+    Attributes
+    ----------
+    solution
+        That of the control variables.
+    equations
+        Gives the sums behind the errors, at the cost of another pass over the events.
+    sweights
+        Those of the discriminating fit, where there is one.
+    weighted
+        The events with their final weights.
+    """
 
     solution: Solution
     equations: Callable[[], EstimatingEquations]
@@ -126,9 +139,11 @@ class WeightedFit:
         )
 
     def shapes(self, spec: Spec) -> dict[str, Density]:
+        """With sWeights that of its species, and otherwise all."""
         return control_shapes(spec, self.species, "a fit")
 
     def notices(self, spec: Spec, sample: Events, found: Estimate) -> Iterator[Notice]:
+        """Shapes that miss the events, variables that depend on each other, and bad weights."""
         if found.sweights is not None:
             yield from misfit(spec.shapes("discriminating", "a fit"), found.values, sample)
             yield from dependence(spec, found.sweights, sample)
@@ -140,6 +155,7 @@ class WeightedFit:
             yield from misfit(self.shapes(spec), found.solution.values, found.weighted)
 
     def describe(self, spec: Spec, sample: Events) -> str:
+        """The fit and its weights, in words."""
         kind = "Unbinned" if spec.discriminating else "Extended unbinned"
         if self.bins is not None:
             kind = f"χ² ({self.bins.count} bins)"
@@ -167,12 +183,15 @@ class ConventionalFit:
         return Estimate(found, partial(_conventional_equations, spec, model, sample, found))
 
     def shapes(self, spec: Spec) -> dict[str, Density]:
+        """Every species' control shape."""
         return spec.shapes("control", "a conventional fit")
 
     def notices(self, spec: Spec, sample: Events, found: Estimate) -> Iterator[Notice]:
+        """None, as it has no weights to go wrong."""
         return iter(())
 
     def describe(self, spec: Spec, sample: Events) -> str:
+        """The fit, in words."""
         return f"Conventional extended fit of {', '.join(spec.variables)}"
 
 

@@ -27,6 +27,7 @@ _NOT_FOR_CHI2 = ("scaled", "sumw2")
 
 
 def named_matrix(names: Mapping[str, int], matrix: Array) -> Matrix:
+    """The rows and columns at these indices, under their names."""
     return {a: {b: float(matrix[i, j]) for b, j in names.items()} for a, i in names.items()}
 
 
@@ -167,6 +168,7 @@ def corrected_yields(
 def negative_variances(
     errors: Mapping[str, Array], names: Sequence[str], ignored: Sequence[str]
 ) -> Iterator[Notice]:
+    """A warning for each error that is NaN. ``errors`` are by method, each (names,)."""
     for method, own in errors.items():
         for name in np.array(names)[np.isnan(own)]:
             if name not in ignored:

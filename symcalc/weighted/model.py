@@ -16,7 +16,7 @@ from symcalc.reading.node import Node, argument
 from symcalc.results import Notice
 from symcalc.unbinned.efficiency import PerfectEfficiency
 from symcalc.unbinned.generate import draw_events
-from symcalc.unbinned.read import MAX_BINS, read_spec
+from symcalc.unbinned.read import read_spec
 from symcalc.unbinned.results import Simulation
 from symcalc.unbinned.selection import EventSource, available, check_not_empty, select
 from symcalc.unbinned.spec import Spec
@@ -30,6 +30,7 @@ from symcalc.weighted.splot import compute_sweights
 from symcalc.weighted.weights import chosen_species
 
 MAX_TIMEOUT = 86_400
+MAX_SLICES = 100_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -186,7 +187,7 @@ class WeightedModel:
         bins = None
         if slices is not None:
             node = argument("slices", slices)
-            bins = covering_bins(node, spec.discriminating, "discriminating", MAX_BINS)
+            bins = covering_bins(node, spec.discriminating, "discriminating", MAX_SLICES)
         control = available(spec, events, spec.control)
         known = any(species.control_known for species in spec.species.values())
         if (absent := [name for name in spec.control if name not in control]) and not known:

@@ -47,6 +47,8 @@ class Measurement:
 
 @dataclass(frozen=True)
 class ChiSquare:
+    """The minimum of a χ² fit, and its degrees of freedom."""
+
     value: float
     dof: int
 

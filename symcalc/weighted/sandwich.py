@@ -20,9 +20,11 @@ class Scores(Protocol):
     """The terms of the weighted fit's equations at some points, such as a ``MixtureAtPoints``."""
 
     @property
-    def scores(self) -> Array: ...
+    def scores(self) -> Array:
+        """Each point's term per unit of weight, (parameters, points)."""
 
-    def curvature(self, weights: Array) -> Array: ...
+    def curvature(self, weights: Array) -> Array:
+        """Σ weights·∂∂P/P, (parameters, parameters)."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class LinearScores:
     scores: Array
 
     def curvature(self, weights: Array) -> Array:
+        """Zero, (parameters, parameters)."""
         return np.zeros((len(self.scores),) * 2)
 
 

@@ -14,8 +14,8 @@ from symcalc.unbinned.goodness_of_fit import misfit
 from symcalc.unbinned.selection import Selection
 from symcalc.unbinned.spec import Spec
 from symcalc.unbinned.unused_errors import unused_errors
+from symcalc.weighted.dependence import dependence
 from symcalc.weighted.fit import corrected_yields, summarise
-from symcalc.weighted.notices import dependence
 from symcalc.weighted.projections import of_sweights
 from symcalc.weighted.results import Fit, SumRules, SWeights
 from symcalc.weighted.sweights import SWeightMatrix, discriminate
@@ -25,7 +25,17 @@ from symcalc.weighted.weights import WeightedEvents, species_with_sweights
 def compute_sweights(
     spec: Spec, selection: Selection, slices: Bins | None, start: Values
 ) -> SWeights:
-    """``spec`` has only those control variables that the events have."""
+    """Make the discriminating fit, and weigh every row.
+
+    Parameters
+    ----------
+    spec
+        With only those control variables that the events have.
+    slices
+        Asks for cut-and-count weights.
+    start
+        A value for every name.
+    """
     sample, shapes = selection.sample, spec.shapes("discriminating", "computing sWeights")
     sweights = discriminate(spec, sample, start, slices=slices)
     first = sweights.solution

@@ -46,16 +46,27 @@ class WeightTerms(NamedTuple):
         return WeightTerms(weights, weights**2, np.empty((0, 1)), np.empty((0, 1)))
 
     def mean(self, probabilities: Array) -> "WeightTerms":
+        """The average with these probabilities, (events,), as the terms of one event."""
         return WeightTerms(*((term @ probabilities)[..., None] for term in self))
 
 
 class SWeightSums(NamedTuple):
+    """Sums over the events for the equations that fix the sWeights."""
+
     outer: Array  # Σ of the products of the equations' terms
     drift: Array  # ∂ of the equations for the row of W⁻¹, in the fit's parameters
 
 
 @dataclass(frozen=True)
 class SWeightMatrix:
+    """A discriminating fit, and the matrix that turns its shapes into sWeights.
+
+    Attributes
+    ----------
+    known : (species,)
+        Whose control distribution is known.
+    """
+
     mixture: Mixture
     solution: Solution
     known: Mask
@@ -88,14 +99,16 @@ class SWeightMatrix:
 
     @property
     def species(self) -> list[str]:
+        """Their names."""
         return list(self.mixture.components)
 
     @property
     def yields(self) -> Array:
+        """As fitted, (species,)."""
         return np.array([self.solution.values[name] for name in self.mixture.yields])
 
     def combined(self, rows: Array, points: Points) -> Array:
-        """rows·q at each point. With rows of ``inverse`` these are sWeights."""
+        """rows·q, (..., points), for rows (..., species). With ``inverse`` these are sWeights."""
         at_points = self.at_points
         weights = np.empty((*rows.shape[:-1], size_of(points)))
         for block in blocks(size_of(points)):
@@ -110,6 +123,7 @@ class SWeightMatrix:
 
     @property
     def at_points(self) -> Callable[[Points], MixtureAtPoints]:
+        """The fitted mixture, as a function of points."""
         return self.mixture.at(self.solution.values)
 
     def leaks(self, target: int) -> Array:
@@ -150,6 +164,7 @@ class SWeightMatrix:
 
 
 def known_species(spec: Spec) -> Mask:
+    """Whose control distribution is known, (species,)."""
     return np.array([species.control_known for species in spec.species.values()])
 
 

@@ -86,6 +86,7 @@ class WeightedEvents:
 
     @property
     def target(self) -> int:
+        """The index of its species."""
         return list(self.spec.species).index(self.species)
 
     def leaks(self) -> Iterator[tuple[Events, WeightTerms]]:
@@ -142,6 +143,7 @@ class WeightedEvents:
     def leak_sums(
         self, nodes: Events, terms: WeightTerms, scores: Callable[[Points], Scores]
     ) -> ControlSums:
+        """The part of the fit's sums that one of the ``leaks`` makes."""
         efficiency, points = self.spec.efficiency, nodes.points
         sums = control_sums(scores(points), points, nodes.weights, terms, efficiency)
         # The distribution is known before the efficiency, which enters through ∫εP alone.

@@ -11,7 +11,10 @@ from symcalc.unbinned.density.quadrature import Points, Quadrature, blocks, size
 
 
 def bin_integrals(density: Density, values: Values, bins: Bins, *, rough: bool = False) -> Jet:
-    """The share of a density in each bin, with its derivatives."""
+    """The share of a density in each bin and its derivatives, each (bins,).
+
+    ``rough`` is enough for a picture.
+    """
     shape = density.at(values)
     rough = rough or len(bins.edges) > 2  # Such a grid of bins is fine enough in itself.
     cuts = [shape.cuts, bins.cuts]
@@ -34,13 +37,16 @@ class Sliced:
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The density's free parameters."""
         return self.density.parameters
 
     @property
     def place(self) -> str:
+        """Where the density stands in the model."""
         return self.density.place
 
     def at(self, values: Values) -> Callable[[Points], Terms]:
+        """The step function at these values of the parameters."""
         shares, area = bin_integrals(self.density, values, self.bins), self.density.at(values).area
 
         def terms(points: Points) -> Terms:

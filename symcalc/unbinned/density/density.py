@@ -64,6 +64,7 @@ class Function:
         return Terms.of(factor, exponent, len(self.shape.parameters), size_of(points))
 
     def cuts(self, name: str, inner: Ranges, lines: Points) -> Array:
+        """Peaks, kinks and steps in one variable, (lines or 1, count): see ``Cuts``."""
         if name not in self.shape.variables:
             return np.empty((1, 0))
         spans = tuple((n, *ends) for n, ends in inner.items() if n in self.shape.variables)
@@ -72,6 +73,7 @@ class Function:
         )
 
     def probe(self, points: Points) -> tuple[Array, Array]:
+        """What quadrature must get right: see ``Terms.probe``."""
         return self(points).probe()
 
     def area(self) -> Area:
@@ -113,9 +115,11 @@ class Normalised:
 
     @property
     def error(self) -> float:
+        """The relative error of the worst integral behind it."""
         return max(self.area.error, self.function.error)
 
     def cuts(self, name: str, inner: Ranges, lines: Points) -> Array:
+        """Those of its function."""
         return self.function.cuts(name, inner, lines)
 
 
@@ -136,14 +140,17 @@ class Density:
 
     @cached_property
     def shape(self) -> Compiled:
+        """The formula as code, without factors that normalising removes."""
         variables = tuple(self.ranges)
         return compiled(up_to_a_constant(self.formula, variables), variables, self.free)
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The free names that the normalised shape depends on."""
         return self.shape.parameters
 
     def at(self, values: Values) -> Normalised:
+        """The density at these values. The last one is kept, as a fit asks for it repeatedly."""
         own = {name: values[name] for name in self.shape.names if name not in self.ranges}
         key = tuple(own.values())
         if (found := self._last.get(key)) is None:
@@ -220,6 +227,7 @@ class Density:
         )
 
     def notices(self, values: Values) -> list[Notice]:
+        """Warnings for a shape that is negative, not smooth or badly integrated at these values."""
         density, found = self.at(values), []
         if density.area.negative:
             where = density.area.negative
@@ -236,6 +244,7 @@ class Density:
 
 
 def inaccuracy(error: float, what: str) -> list[Notice]:
+    """A warning, if an integral's relative error is above what is promised."""
     if error <= ACCURACY:
         return []
     return [Notice("quadrature", f"{what} is accurate to about {error:.1e}, not to {ACCURACY:g}")]

@@ -29,6 +29,7 @@ class Area:
     negative: str = ""  # a place where the integrand has the other sign
 
     def jet(self) -> Jet:
+        """The logarithm and its derivatives, by the indices of the parameters."""
         parts = (np.array(self.log), self.gradient, self.hessian)
         return {key: parts[len(key)][key] for key in keys(len(self.gradient))}
 
@@ -70,6 +71,7 @@ class Terms:
 
     @staticmethod
     def of(factor: Jet, exponent: Jet, parameters: int, size: int) -> "Terms":
+        """From the jets of a formula in so many ``parameters``, at ``size`` points."""
         if np.any(zero := exponent[()] == -np.inf):  # x**a at x = 0: the derivatives are 0·∞
             factor, exponent = (
                 {k: np.where(zero, 0, v) for k, v in j.items()} for j in (factor, exponent)
@@ -98,6 +100,7 @@ class Terms:
         )
 
     def over(self, area: Area) -> "Terms":
+        """f divided by its area."""
         d_exponent = self.d_exponent - area.gradient[:, None]
         return replace(self, exponent=self.exponent - area.log, d_exponent=d_exponent, area=area)
 
@@ -108,6 +111,7 @@ class Terms:
 
     @property
     def value(self) -> Array:
+        """f, (points,)."""
         with np.errstate(all="ignore"):
             return self.factor * np.exp(self.level)
 

@@ -37,6 +37,8 @@ _DIVERGENT = 2e-3  # 1/x leaves ten times this in its last panel, and x^-0.9 a t
 
 
 class Nodes(NamedTuple):
+    """The points of a rule, with their weights, (nodes,)."""
+
     points: Points
     weights: Array
     tags: Index  # which given line, or which panel, each node belongs to
@@ -55,18 +57,22 @@ class Axis:
 
 
 def size_of(points: Points) -> int:
+    """The number of points."""
     return len(next(iter(points.values())))
 
 
 def take(points: Points, rows: slice | Mask | Index) -> Points:
+    """Some of the points."""
     return {name: column[rows] for name, column in points.items()}
 
 
 def blocks(size: int, step: int = BLOCK) -> Iterator[slice]:
+    """Slices that cover ``size`` points, few enough at a time to stay in cache."""
     return (slice(start, start + step) for start in range(0, size, step))
 
 
 def located(points: Points, index: int) -> str:
+    """One of the points, for a message."""
     return ", ".join(f"{name} = {column[index]:.6g}" for name, column in points.items())
 
 

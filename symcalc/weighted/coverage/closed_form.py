@@ -53,21 +53,21 @@ def closed_forms(
         }
         return {name: row for name, row in rows.items() if row}
 
-    def texts(field: str) -> dict[str, dict[str, str | None]]:
-        return {
-            a: {b: getattr(forms.get(("bias", a, b)), field, None) for b in places} for a in places
-        }
-
-    if missing := [
-        f"({a}, {b})" for a in places for b in places if a <= b and ("bias", a, b) not in forms
-    ]:
+    texts: dict[str, dict[str, str | None]] = {a: {} for a in places}
+    latex: dict[str, dict[str, str | None]] = {a: {} for a in places}
+    missing = []
+    for a, b in product(places, places):
+        form = forms.get(("bias", a, b))
+        texts[a][b] = form.text if form else None
+        latex[a][b] = form.latex if form else None
+        if form is None and a <= b:
+            missing.append(f"({a}, {b})")
+    if missing:
         message = f"no closed form that agrees with quadrature turned up for {listing(missing)}"
         notices.append(Notice("no_closed_form", f"{message}, within {timeout:g} s"))
     factors = {name: found for name in moments if (found := matrix("factor", name))}
     denominators = forms.get(("denominator", "", "")), forms.get(("general", "", ""))
-    return Exact(
-        texts("text"), texts("latex"), matrix("numerator"), *denominators, factors
-    ), notices
+    return Exact(texts, latex, matrix("numerator"), *denominators, factors), notices
 
 
 def _cells(spec: Spec) -> list[Cell]:

@@ -33,6 +33,8 @@ _DRAWN = 200_000  # events that stand in for a grid in three or more variables
 
 
 class Discriminated(NamedTuple):
+    """The discriminating fit in expectation. ``error`` is that of its quadrature."""
+
     sweights: SWeightMatrix
     sums: SWeightSums
     means: list[WeightTerms]  # over each species
@@ -93,8 +95,12 @@ def _events_of(
 
 
 def _information(at_points: Callable[[Points], MixtureAtPoints], sample: Events) -> Array:
-    parts = ((s := at_points(b.points).scores) * b.weights @ s.T for b in sample.blocks())
-    total: Array = np.sum(list(parts), axis=0)
+    """Σ ssᵀ of the scores s, (parameters, parameters)."""
+    parts = []
+    for block in sample.blocks():
+        scores = at_points(block.points).scores
+        parts.append((scores * block.weights) @ scores.T)
+    total: Array = np.sum(parts, axis=0)
     return total
 
 
@@ -153,6 +159,33 @@ def _control_nodes(
     return nodes, max(float(rule.errors.max()), abs(float(nodes.weights.sum()) - 1))
 
 
+class _SpeciesSums(NamedTuple):
+    sums: ControlSums
+    information: Array  # Σ ssᵀ over its events before the efficiency, (parameters, parameters)
+    accepted: float  # events
+
+
+def _species_sums(
+    spec: Spec,
+    species: str,
+    nodes: Events,
+    at_points: Callable[[Points], MixtureAtPoints],
+    terms: WeightTerms,
+) -> _SpeciesSums:
+    """One species' part of the weighted fit's sums, from its ``_control_nodes``."""
+    accepted = [block.weights * spec.efficiency(block.points) for block in nodes.blocks()]
+    share = sum(map(np.sum, accepted))
+    produced = spec.values[yield_of(species)]
+    if spec.discriminating:  # The yield counts accepted events.
+        produced /= share
+    sums, information = [], []
+    for block, part in zip(nodes.blocks(), accepted, strict=True):
+        here = at_points(block.points)
+        sums.append(control_sums(here, block.points, produced * part, terms, spec.efficiency))
+        information.append((here.scores * (produced * block.weights)) @ here.scores.T)
+    return _SpeciesSums(added(sums), np.sum(information, axis=0), float(produced * share))
+
+
 def expect(spec: Spec, species: str) -> Expectation:
     """What the weighted fit's sums are on average, at the model's own values."""
     values, efficiency = spec.values, spec.efficiency
@@ -165,21 +198,17 @@ def expect(spec: Spec, species: str) -> Expectation:
     if first and not efficiency.is_perfect:
         _control_nodes(spec, fitted[species], mixture.at(values), cuts)  # for its messages
         values[yield_of(species)] /= Accepted(fitted[species].at(values), efficiency).share
-    at_points, hessian = mixture.at(values), np.zeros((len(mixture.names),) * 2)
-    parts, counts, error = {}, {}, first.error if first else 0.0
+    at_points = mixture.at(values)
+    hessian = np.zeros((len(mixture.names),) * 2)
+    parts, counts = {}, {}
+    error = first.error if first else 0.0
     for index, (name, shape) in enumerate(shapes.items()):
         nodes, own_error = _control_nodes(spec, shape, at_points, cuts)
-        accepted = [block.weights * efficiency(block.points) for block in nodes.blocks()]
-        share, size = sum(map(np.sum, accepted)), spec.values[yield_of(name)]
-        produced = size / share if first else size
         terms = first.means[index] if first else WeightTerms.plain(np.ones(1))
-        sums = []
-        for block, part in zip(nodes.blocks(), accepted, strict=True):
-            here = at_points(block.points)
-            sums.append(control_sums(here, block.points, produced * part, terms, efficiency))
-            if name in fitted:  # The weights of any other species average to zero.
-                hessian += (here.scores * (produced * block.weights)) @ here.scores.T
-        parts[name], counts[name] = added(sums), float(produced * share)
+        own = _species_sums(spec, name, nodes, at_points, terms)
+        parts[name], counts[name] = own.sums, own.accepted
+        if name in fitted:  # The weights of any other species average to zero.
+            hessian += own.information
         error = max(error, own_error)
     weighted_events = WeightedEvents(spec, Events({}, np.empty(0)), species, sweights)
     leaks = [

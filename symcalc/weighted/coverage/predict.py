@@ -1,11 +1,12 @@
 """``coverage``: what each error method will report, from the expected sums."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from symcalc.arrays import Array
 from symcalc.results import Notice
 from symcalc.unbinned.density.density import inaccuracy
 from symcalc.unbinned.solution import Solution
@@ -16,24 +17,26 @@ from symcalc.weighted.coverage.closed_form import closed_forms
 from symcalc.weighted.coverage.expectation import Expectation, conventional_errors, expect
 from symcalc.weighted.coverage.results import Coverage, DiscriminatingFit, Forecast, Prediction
 from symcalc.weighted.coverage.toys import toy_pulls
+from symcalc.weighted.coverage.verdict import verdict
 from symcalc.weighted.estimators import WeightedFit
 from symcalc.weighted.fit import named_matrix, negative_variances
 from symcalc.weighted.weights import describe_weights
-
-_TITLES = {
-    "hesse": "Hesse",
-    "scaled": "Scaled",
-    "sumw2": "SumW2",
-    "sandwich": "Sandwich",
-    "corrected": "Corrected",
-}
-_RIGHT = 0.02  # a pull width within this of 1 counts as right
 
 
 def predict_coverage(
     spec: Spec, species: str, timeout: float | None, toys: ToyOptions | None
 ) -> Coverage:
-    """``timeout`` asks for closed forms, in so many seconds."""
+    """What each error method will report, at the model's own values.
+
+    Parameters
+    ----------
+    species
+        Whose sWeights are used.
+    timeout
+        Asks for closed forms, within so many seconds.
+    toys
+        Asks for the pulls of simulated experiments.
+    """
     spec.check_all_used()
     shapes = spec.all_shapes
     for shape in shapes:
@@ -41,18 +44,9 @@ def predict_coverage(
     expected = expect(spec, species)
     fit, events = expected.equations.solution, sum(expected.counts.values())
     errors = {m: np.sqrt(c.diagonal()) for m, c in expected.equations.covariances().items()}
-    conventional = conventional_errors(spec)
-    if spec.discriminating and not spec.efficiency.is_perfect:
-        conventional.pop(yield_of(species), None)  # It counts accepted events.
     # The sWeights of a species of fixed yield add up to that yield, with no error.
     held = [n for n in fit.names if spec.parameters[n].fixed and spec.efficiency.is_perfect]
-    forecasts = {
-        name: _forecast(
-            fit.values[name], {m: e[i] for m, e in errors.items()}, conventional.get(name)
-        )
-        for i, name in enumerate(fit.names)
-        if fit.free[i] and name not in held
-    }
+    forecasts = _forecasts(spec, species, fit, errors, held)
     notices = list(unused_errors(spec, shapes))
     notices += [notice for shape in shapes for notice in shape.notices(spec.values)]
     notices += inaccuracy(expected.error, "the expectation")
@@ -78,7 +72,7 @@ def predict_coverage(
         discriminating=_first_fit(expected.first.sweights.solution) if expected.first else None,
         events=events,
         model=f"A fit of {', '.join(spec.control)}, {describe_weights(spec, species)}",
-        verdict=_verdict(forecasts or {yield_of(name): f for name, f in yields.items()}),
+        verdict=verdict(forecasts or {yield_of(name): f for name, f in yields.items()}),
         exact=exact,
         toys=toys.count if toys else None,
         failed_toys=failed,
@@ -95,6 +89,21 @@ def weight_moments(expected: Expectation) -> dict[str, float]:
     return {
         name: float(part.square / expected.counts[name]) for name, part in expected.parts.items()
     }
+
+
+def _forecasts(
+    spec: Spec, species: str, fit: Solution, errors: Mapping[str, Array], held: Collection[str]
+) -> dict[str, Forecast]:
+    """For each free parameter but those ``held``. ``errors`` are by method, each (parameters,)."""
+    conventional = conventional_errors(spec)
+    if spec.discriminating and not spec.efficiency.is_perfect:
+        conventional.pop(yield_of(species), None)  # It counts accepted events.
+    forecasts = {}
+    for index, name in enumerate(fit.names):
+        if fit.free[index] and name not in held:
+            own = {method: column[index] for method, column in errors.items()}
+            forecasts[name] = _forecast(fit.values[name], own, conventional.get(name))
+    return forecasts
 
 
 def _forecast(value: float, errors: Mapping[str, float], conventional: float | None) -> Forecast:
@@ -117,10 +126,11 @@ def _with_toys(
 ) -> tuple[dict[str, Forecast], int]:
     truth = {name: forecast.value for name, forecast in forecasts.items()}
     pulls, failed = toy_pulls(WeightedFit(species), spec, truth, methods, options)
-    return {
-        name: replace(f, methods={m: replace(p, toys=pulls[name][m]) for m, p in f.methods.items()})
-        for name, f in forecasts.items()
-    }, failed
+    measured = {}
+    for name, forecast in forecasts.items():
+        own = {m: replace(forecast.methods[m], toys=pulls[name][m]) for m in methods}
+        measured[name] = replace(forecast, methods=own)
+    return measured, failed
 
 
 def _first_fit(solution: Solution) -> DiscriminatingFit:
@@ -138,26 +148,3 @@ def _near_limits(spec: Spec, forecasts: Mapping[str, Forecast]) -> Iterator[Noti
         if min(limits.value - limits.low, limits.high - limits.value) < 2 * forecast.true_error:
             message = f"{name} is within 2σ of a limit, where asymptotic errors do not hold"
             yield Notice("near_limit", message)
-
-
-def _verdict(forecasts: Mapping[str, Forecast]) -> str:
-    """A sentence for each method that is wrong, on the parameter where it is worst."""
-    sentences, right = [], []
-    for method, title in _TITLES.items():
-        own = {name: forecast.methods[method] for name, forecast in forecasts.items()}
-        misses = {n: np.nan_to_num(abs(np.log(p.pull_width)), nan=np.inf) for n, p in own.items()}
-        name = max(misses, key=misses.__getitem__, default="")
-        if not own or misses[name] <= _RIGHT:
-            right.append(method)
-        elif math.isnan(width := own[name].pull_width):
-            sentences.append(f"{title} errors on {name} do not exist: the variance is negative.")
-        else:
-            wrong = f"{max(width, 1 / width):.2f} times too {'small' if width > 1 else 'large'}"
-            sentences.append(
-                f"{title} errors on {name} are {wrong}: "
-                f"68% intervals cover {own[name].coverage:.0%}."
-            )
-    if not sentences:
-        return "Every method's errors are right on this model."
-    others = f" Also right here: {', '.join(reversed(right))}." if right else ""
-    return "\n".join([*sentences, f"Use full, the default.{others}"])

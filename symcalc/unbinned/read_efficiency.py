@@ -1,0 +1,98 @@
+"""Reads a model's efficiency: a formula or a histogram, with its uncertainty."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from symcalc.arrays import Array
+from symcalc.reading.edges import covering_bins, read_contents
+from symcalc.reading.node import Node
+from symcalc.reading.parameters import Parameter
+from symcalc.symbolic.derivatives import compiled
+from symcalc.symbolic.parse import names_in
+from symcalc.unbinned.density.quadrature import Ranges
+from symcalc.unbinned.efficiency import (
+    BinnedEfficiency,
+    Efficiency,
+    FittedEfficiency,
+    PerfectEfficiency,
+)
+from symcalc.unbinned.read_formulas import Formulas
+
+MAX_BINS = 100_000
+
+
+def efficiency_fields(node: Node | None) -> dict[str, Node]:
+    """The keys of the efficiency's table. A bare formula counts as the key ``formula``."""
+    if node is None or not node.is_table:
+        return {} if node is None else {"formula": node}
+    if any(key.lower() in ("edges", "values") for key in node.entries()):
+        return node.fields("edges", "values", optional=["errors"])
+    return node.fields("formula", optional=["parameters", "covariance"])
+
+
+def read_efficiency(
+    keys: Mapping[str, Node],
+    formulas: Formulas,
+    control: Ranges,
+    parameters: Mapping[str, Parameter],
+) -> Efficiency:
+    """The efficiency in the ``control`` variables, from its ``efficiency_fields``."""
+    if not keys:
+        return PerfectEfficiency()
+    if "edges" in keys:
+        return _binned(keys, control)
+    return _fitted(keys, formulas, control, parameters)
+
+
+def _fitted(
+    keys: Mapping[str, Node],
+    formulas: Formulas,
+    control: Ranges,
+    parameters: Mapping[str, Parameter],
+) -> FittedEfficiency:
+    """Its uncertain parameters are its own with a covariance, then the model's with an error."""
+    node = keys["formula"]
+    formula = formulas.read(node, control, "control")
+    used = names_in(formula)
+    constrained = [name for name in formulas.free if name in used]
+    for name in constrained:
+        if not parameters[name].precision:
+            raise node.error(f"depends on the free {name}; fix it or give it an error")
+    measured = []
+    if "covariance" in keys and "parameters" in keys:
+        measured = list(keys["parameters"].entries())
+    count = len(measured)
+    root = np.diag([0.0] * count + [parameters[name].error for name in constrained])
+    if "covariance" in keys:
+        root[:count, :count] = _root(keys["covariance"], count)
+    for name in measured:
+        if name not in used:
+            raise node.error(f"does not depend on its parameter {name}")
+    shape = compiled(formula, tuple(control), (*measured, *constrained))
+    values = {name: parameter.value for name, parameter in parameters.items()}
+    return FittedEfficiency(shape, control, values, root, node.place)
+
+
+def _root(node: Node, size: int) -> Array:
+    """A matrix whose product with its transpose is the covariance."""
+    matrix = np.array([row.numbers(size) for row in node.items(size)]).reshape(size, size)
+    scale = np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), 1))
+    with np.errstate(over="ignore"):
+        correlation = np.clip(matrix / scale / scale[:, None], -2, 2)
+    if not np.allclose(correlation, correlation.T, rtol=0, atol=1e-6):
+        raise node.error("must be symmetric")
+    values, vectors = np.linalg.eigh(correlation)
+    if (values < -1e-9).any() or (matrix.diagonal() < 0).any():
+        raise node.error("must be positive semi-definite: it gives a negative variance")
+    root: Array = scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    return root
+
+
+def _binned(keys: Mapping[str, Node], control: Ranges) -> BinnedEfficiency:
+    bins = covering_bins(keys["edges"], control, "control", MAX_BINS)
+    values = read_contents(keys["values"], bins.shape, non_negative=True)
+    errors = np.zeros(bins.count)
+    if "errors" in keys:
+        errors = read_contents(keys["errors"], bins.shape, non_negative=True)
+    return BinnedEfficiency(bins, values, errors, keys["values"].place)

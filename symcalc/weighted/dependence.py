@@ -1,0 +1,107 @@
+"""Tests whether control and discriminating variables are independent, as sPlot needs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from symcalc.arrays import Array, Index
+from symcalc.results import Notice
+from symcalc.unbinned.events import Events
+from symcalc.unbinned.goodness_of_fit import MOST_EVENTS, chi2_in_sigmas
+from symcalc.unbinned.mixture import MixtureAtPoints
+from symcalc.unbinned.spec import Spec
+from symcalc.weighted.sweights import SWeightMatrix
+
+_DEPENDENT = 3.7  # standard deviations, which happens once in 10,000 by chance
+_CONTROL_BINS = 4
+
+
+def dependence(spec: Spec, sweights: SWeightMatrix, sample: Events) -> Iterator[Notice]:
+    """Whether a control variable depends on a discriminating one within the species.
+
+    If it does not, the share of events in each control bin is linear in the species' purities.
+    """
+    part = sample.thinned(MOST_EVENTS)
+    at_points = sweights.at_points(part.points)
+    purities = sweights.yields[:, None] * at_points.shares
+    rows = int(np.clip(len(part) // 400, len(purities) + 1, 8 + 2 * len(purities)))
+    for control in (name for name in spec.control if name in part.points):
+        columns = _quantile_bins(part.points[control], _CONTROL_BINS)
+        for variable in spec.discriminating:
+            slices = _quantile_bins(part.points[variable], rows)
+            chi2, dof = _contingency(slices, columns, part.weights, purities)
+            trend = _trend(sweights, at_points, part, columns, slices)
+            if (sigmas := max(trend, chi2_in_sigmas(chi2, dof) if dof > 0 else 0)) > _DEPENDENT:
+                yield Notice(
+                    "correlated_variables",
+                    f"{control} depends on {variable} within a species ({sigmas:.1f}σ), or the "
+                    f"shapes in {variable} are wrong; either way the sPlot of {control} is biased",
+                )
+
+
+def _quantile_bins(values: Array, count: int) -> Index:
+    edges = np.quantile(values[:: 1 + len(values) // 20_000], np.arange(1, count) / count)
+    return np.searchsorted(np.unique(edges), values)
+
+
+def _trend(
+    sweights: SWeightMatrix, at_points: MixtureAtPoints, part: Events, y: Index, x: Index
+) -> float:
+    """In standard deviations, the strongest slope of y in x within a species.
+
+    A steady drift is the usual way in which sPlot fails, and a χ² over many cells hides it. The
+    variance takes in that the purities come from a fit.
+    """
+    w, shares, count = part.weights, at_points.shares, len(at_points.shares)
+    if len(part) < 100 * count:
+        return 0.0
+    purities = sweights.yields[:, None] * shares
+    both = np.vstack([purities, purities * (x - x.mean())])
+    weighted = both * w
+    normal, moments = weighted @ both.T, weighted @ y
+    if not np.isfinite(normal).all():
+        return 0.0
+    means = np.linalg.pinv(normal[:count, :count]) @ moments[:count]
+    residuals = y - means @ purities
+    slopes = at_points.share_slopes(means * sweights.yields)
+    slopes[:count] += means[:, None] * shares
+    drift = weighted @ slopes.T
+    fitted = sweights.solution.covariance * (w @ w / w.sum())
+    noise = (weighted * residuals**2) @ weighted.T + drift @ fitted @ drift.T
+    # Score tests of each slope, with the species' means profiled.
+    profiled = np.hstack(
+        [-normal[count:, :count] @ np.linalg.pinv(normal[:count, :count]), np.eye(count)]
+    )
+    variances = (profiled @ noise @ profiled.T).diagonal()
+    scores = np.abs(weighted[count:] @ residuals)
+    return float(
+        np.where(variances > 1e-9 * noise.diagonal()[count:], scores / np.sqrt(variances), 0).max()
+    )
+
+
+def _contingency(
+    slices: Index, columns: Index, weights: Array, purities: Array
+) -> tuple[float, int]:
+    """χ² and its degrees of freedom, for a table whose rows should be linear in the purities.
+
+    Parameters
+    ----------
+    slices, columns : (events,)
+        Each event's bin in the discriminating and in the control variable.
+    weights : (events,)
+    purities : (species, events)
+    """
+    height, width = slices.max() + 1, columns.max() + 1
+    table = np.bincount(slices * width + columns, weights, height * width).reshape(height, width)
+    totals, squares = table.sum(axis=1), np.bincount(slices, weights**2, height)
+    mixes = np.column_stack([np.bincount(slices, weights * p, height) for p in purities])
+    full = (totals > 0) & (totals**2 > 5 * width * squares)
+    table, totals, squares, mixes = table[full], totals[full], squares[full], mixes[full]
+    chi2 = 0.0
+    for observed in table.T:
+        expected = observed
+        for _ in range(3):
+            errors = np.sqrt(np.maximum(expected * squares / totals, 3 * (squares / totals) ** 2))
+            expected = mixes @ np.linalg.lstsq(mixes / errors[:, None], observed / errors)[0]
+        chi2 += float((((observed - expected) / errors) ** 2).sum())
+    return chi2, (len(table) - len(purities)) * (int(table.any(axis=0).sum()) - 1)
