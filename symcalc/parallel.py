@@ -5,10 +5,8 @@ result depends on the seed alone, and memory on the chunk's size alone.
 """
 
 import math
-import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
@@ -16,19 +14,18 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from symcalc.arrays import Array
-from symcalc.errors import InputError, NoAnswerError, require
+from symcalc.errors import InputError
 from symcalc.progress import track
 from symcalc.reading.node import argument
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor, Future
+    from symcalc.workers import Pool
 
 T = TypeVar("T")
 U = TypeVar("U")
 
 MAX_JOBS = 1024
 MAX_TOYS = 10**10
-_CONNECT_SECONDS = 10
 
 
 def choose_seed(seed: int | None) -> int:
@@ -88,11 +85,11 @@ class Runner:
         if self.scheduler is None and min(self.jobs, count) <= 1:
             yield from track(map(work, tasks), count, label)
             return
-        pool = (
-            _processes(min(self.jobs, count)) if self.scheduler is None else _dask(self.scheduler)
-        )
-        with pool as (executor, workers):
-            yield from track(_in_order(executor, work, tasks, 4 * workers), count, label)
+        from symcalc.workers import dask_cluster, processes
+
+        jobs = min(self.jobs, count)
+        with processes(jobs) if self.scheduler is None else dask_cluster(self.scheduler) as pool:
+            yield from track(_in_order(pool, work, tasks), count, label)
 
 
 def _seeded(
@@ -102,49 +99,15 @@ def _seeded(
     return work(np.random.default_rng(stream), size)
 
 
-def _in_order(
-    executor: "Executor", work: Callable[[T], U], tasks: Iterable[T], ahead: int
-) -> Iterator[U]:
-    """``executor.map``, with no more than ``ahead`` tasks submitted at a time."""
-    pending: deque[Future[U]] = deque()
+def _in_order(pool: "Pool", work: Callable[[T], U], tasks: Iterable[T]) -> Iterator[U]:
+    """``map`` on a pool, with no more than four tasks a worker submitted at a time."""
+    pending: deque[Callable[[], U]] = deque()
     for task in tasks:
-        pending.append(executor.submit(work, task))
-        if len(pending) >= ahead:
-            yield pending.popleft().result()
+        # As an argument, a tuple that begins with a function would be called by Dask.
+        pending.append(pool.submit(partial(work, task)))
+        if len(pending) >= 4 * pool.size:
+            oldest = pending.popleft()
+            yield oldest()
     while pending:
-        yield pending.popleft().result()
-
-
-@contextmanager
-def _processes(jobs: int) -> Iterator[tuple["Executor", int]]:
-    import multiprocessing
-    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-
-    others = set(multiprocessing.active_children())
-    # Forking is unsafe once BLAS or numba has started threads. Workers leave Ctrl-C to the parent.
-    context = multiprocessing.get_context("spawn")
-    executor = ProcessPoolExecutor(jobs, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
-    try:
-        yield executor, jobs
-    except BrokenExecutor as error:
-        raise NoAnswerError(
-            "a worker process died: memory ran out, or a script that uses jobs lacks "
-            "the guard `if __name__ == '__main__':`"
-        ) from error
-    except BaseException:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.terminate()
-        raise
-    finally:
-        executor.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def _dask(address: str) -> Iterator[tuple["Executor", int]]:
-    distributed = require("distributed", "cluster", "a scheduler")
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"scheduler: cannot reach Dask at {address!r}: {error}") from error
-    with client:
-        yield client.get_executor(pure=False), max(1, sum(client.nthreads().values()))
+        oldest = pending.popleft()
+        yield oldest()
