@@ -12,11 +12,15 @@ from rich.style import Style
 from rich.table import Table
 from rich.text import Text
 
+from symcalc.files.notices import collected
+
 from . import progress
+from .spelling import readable
 
 Parts = Iterable[RenderableType]
 
 _LONGEST_WORD = 24
+_ASCII_HEAD = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
 def show(result: Any, render: Callable[[Any], Parts], *, as_json: bool) -> None:
@@ -26,12 +30,14 @@ def show(result: Any, render: Callable[[Any], Parts], *, as_json: bool) -> None:
 
         from symcalc.results import to_dict
 
-        text = json.dumps(to_dict(result), allow_nan=False)
+        document = to_dict(result)
+        document["warnings"] += [{"code": n.code, "message": n.message} for n in collected()]
+        text = json.dumps(document, allow_nan=False)
         progress.hide()
         print(text, flush=True)
         return
     parts = list(render(result))
-    if notices := dict.fromkeys(getattr(result, "warnings", ())):
+    if notices := dict.fromkeys([*getattr(result, "warnings", ()), *collected()]):
         lines = (Text.assemble(("Warning: ", "bold yellow"), n.message) for n in notices)
         parts.append(Text("\n").join(lines))
     progress.hide()
@@ -40,16 +46,32 @@ def show(result: Any, render: Callable[[Any], Parts], *, as_json: bool) -> None:
     for index, part in enumerate(parts):
         if index:
             console.print()
-        console.print(part, crop=False)
+        console.print(_spelled(part) if isinstance(part, str | Text) else part, crop=False)
     sys.stdout.flush()
+
+
+def _spelled(text: str | Text) -> str | Text:
+    """Text as stdout can print it. It is spelled out before it is laid out, as it may grow."""
+    spelled = readable(str(text), sys.stdout.encoding)
+    if isinstance(text, str):
+        return spelled
+    if spelled == text.plain:
+        return text
+    styled = text.blank_copy()
+    for segment in text.render(Console()):
+        styled.append(readable(segment.text, sys.stdout.encoding), segment.style)
+    return styled
 
 
 def table(
     headers: Sequence[str], rows: Iterable[Sequence[str | Text]], *, labels: int = 1
 ) -> Table:
     """A table whose first ``labels`` columns are words and whose others are numbers."""
-    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    rows = list(rows)
+    is_unicode = (sys.stdout.encoding or "utf").lower().startswith("utf")
+    rule = box.SIMPLE_HEAD if is_unicode else _ASCII_HEAD
+    grid = Table(box=rule, show_edge=False, pad_edge=False, collapse_padding=True)
+    headers = [readable(header, sys.stdout.encoding) for header in headers]
+    rows = [[_spelled(cell) for cell in row] for row in rows]
     for index, header in enumerate(headers):
         # No number is folded, even if the table then outgrows the terminal.
         words = " ".join([header, *(str(row[index]) for row in rows if index < len(row))]).split()
@@ -66,8 +88,8 @@ def facts(rows: Iterable[tuple[str, str | Text]]) -> Table:
     grid = Table.grid(padding=(0, 2))
     grid.add_column(style="dim", no_wrap=True)
     grid.add_column(overflow="fold")
-    for row in rows:
-        grid.add_row(*row)
+    for label, sentence in rows:
+        grid.add_row(_spelled(label), _spelled(sentence))
     return grid
 
 
@@ -78,6 +100,7 @@ def answer(text: str) -> Text:
 
 def verbatim(text: str, style: str = "") -> Segments:
     """Code or a formula, which the terminal may wrap but which is never broken."""
+    text = readable(text, sys.stdout.encoding)
     return Segments([Segment(text, Style.parse(style) if style else None), Segment.line()])
 
 

@@ -1,5 +1,6 @@
 """Sources whose columns have types and can be read one by one: Parquet, ROOT and memory."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +13,7 @@ from symcalc.files.grids import Grid
 from symcalc.files.headers import check_distinct
 from symcalc.files.numerals import Column
 from symcalc.files.paths import foreign
+from symcalc.files.stored import ArrowColumn, AwkwardColumn, Copy
 
 BLOCK_ROWS = 2**19
 TREES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
@@ -35,16 +37,16 @@ class Parquet:
             start = 1
             batches = opened.iter_batches(BLOCK_ROWS, columns=list(names))
             for batch in batches if opened.metadata.num_rows else [opened.read(list(names))]:
-                cells = [_from_arrow(batch.column(name)) for name in names]
+                cells = [ArrowColumn(batch.column(name))[:] for name in names]
                 rows = range(start, start := start + batch.num_rows)
                 yield Grid(self.source, tuple(names), cells, rows, "row")
 
-
-def _from_arrow(column: Any) -> Column:
-    values = column.to_numpy(zero_copy_only=False)
-    if column.null_count and "int64" in str(column.type):  # floats would round event numbers
-        values = np.array(column.to_pylist(), dtype=object)
-    return np.asarray(values)
+    def copies(self) -> dict[str, Copy]:
+        """Every column, with its type."""
+        with self._opened() as opened:
+            table = opened.read()
+        columns = {name: ArrowColumn(table.column(name)) for name in self.names}
+        return {name: c[:] if c.is_plain else c for name, c in columns.items()}
 
 
 @contextmanager
@@ -81,8 +83,24 @@ class Tree:
             leaves = _leaves(tree)
             for start in range(0, max(1, tree.num_entries), BLOCK_ROWS):
                 span = range(start, min(start + BLOCK_ROWS, tree.num_entries))
-                cells = [_entries(*leaves[name], span) for name in names]
+                cells = [self._read(name, *leaves[name], span)[:] for name in names]
                 yield Grid(self.source, tuple(names), cells, span, "entry")
+
+    def copies(self) -> dict[str, Copy]:
+        """Every branch, with its type."""
+        with root_object(self.file, self.name, "tree", TREES) as tree:
+            span = range(tree.num_entries)
+            return {name: self._read(name, *leaf, span) for name, leaf in _leaves(tree).items()}
+
+    def _read(self, name: str, branch: Any, member: str | None, span: range) -> Copy:
+        awkward = require("awkward", "files", "a ROOT file")
+        with foreign(self.file, f"a ROOT file, at the branch {name!r}"):
+            values = branch.array(entry_start=span.start, entry_stop=span.stop, array_cache=None)
+        for field in member.split("/") if member else ():
+            values = values[field]
+        if isinstance(values.type.content, awkward.types.NumpyType):
+            return np.asarray(values.to_numpy())
+        return AwkwardColumn(values)
 
 
 def _leaves(parent: Any, prefix: str = "") -> dict[str, tuple[Any, str | None]]:
@@ -102,14 +120,36 @@ def _leaves(parent: Any, prefix: str = "") -> dict[str, tuple[Any, str | None]]:
     return found
 
 
-def _entries(branch: Any, member: str | None, span: range) -> Column:
-    awkward = require("awkward", "files", "a ROOT file")
-    values = branch.array(entry_start=span.start, entry_stop=span.stop, array_cache=None)
-    for field in member.split("/") if member else ():
-        values = values[field]
-    if values.ndim == 1 and not values.fields:
-        return _column(awkward.to_numpy(values))
-    return np.fromiter(values.to_list(), dtype=object, count=len(values))
+def in_memory(events: Any) -> "InMemory | LazyFrame":
+    """The source for events that are not a file."""
+    polars = sys.modules.get("polars")  # whoever has a LazyFrame has imported it
+    if polars is not None and isinstance(events, polars.LazyFrame):
+        return LazyFrame(events)
+    return InMemory(events)
+
+
+class LazyFrame:
+    """A polars query, which is run for the columns that are needed."""
+
+    source = "the events"
+
+    def __init__(self, query: Any) -> None:
+        self.query = query
+        with self._running():
+            self.names = tuple(query.collect_schema().names())
+
+    def grids(self, names: Sequence[str]) -> Iterator[Grid]:
+        with self._running():
+            frame = self.query.select(names).collect()
+        return InMemory(frame).grids(names)
+
+    @contextmanager
+    def _running(self) -> Iterator[None]:
+        try:
+            yield
+        except (sys.modules["polars"].exceptions.PolarsError, OSError) as error:
+            reason = str(error).strip().partition("\n")[0]
+            raise InputError(f"{self.source}: polars cannot run the query: {reason}") from error
 
 
 class InMemory:

@@ -13,16 +13,17 @@ import numpy as np
 
 from symcalc.arrays import Array, Mask
 from symcalc.errors import unknown
+from symcalc.files.columnar import Parquet, Tree, in_memory
 from symcalc.files.grids import Grid
 from symcalc.files.headers import find, normalised
-from symcalc.files.numerals import Column, joined
+from symcalc.files.numerals import FLAGS, joined
+from symcalc.files.stored import Copy
 from symcalc.files.tables import Source, Table, open_source
 
 # A path, "FILE.root:TREE", "FILE.xlsx:SHEET", or any mapping of columns.
 Events: TypeAlias = Any
 
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*\()")
-_FLAGS = {"true": 1.0, "false": 0.0}
 
 
 def column_names(source: Events, expected: Collection[str] = ()) -> list[str]:
@@ -62,9 +63,11 @@ def passing(source: Events, where: str | None) -> Mask:
     return read_passing(source, [], where)[1]
 
 
-def every_column(source: Events, expected: Collection[str] = ()) -> dict[str, Column]:
-    """All rows and columns, text and large integers too, for ``write_table`` to copy."""
+def every_column(source: Events, expected: Collection[str] = ()) -> dict[str, Copy]:
+    """All rows and columns, with their digits and their types, for ``write_table`` to copy."""
     opened = _open(source, expected)
+    if isinstance(opened, Parquet | Tree):
+        return opened.copies()
     blocks = [Table(grid).columns() for grid in opened.grids(opened.names)]
     return {name: joined([block.pop(name) for block in blocks]) for name in opened.names}
 
@@ -72,9 +75,7 @@ def every_column(source: Events, expected: Collection[str] = ()) -> dict[str, Co
 def _open(source: Events, expected: Collection[str]) -> Source:
     if isinstance(source, str | os.PathLike):
         return open_source(source, expected)
-    from symcalc.files.columnar import InMemory
-
-    return InMemory(source)
+    return in_memory(source)
 
 
 def _blocks(
@@ -114,8 +115,8 @@ def _values(grid: Grid, names: Sequence[str]) -> dict[str, Array]:
     table = Table(grid)
     values = {name: table.values(name) for name in names}
     for name, column in values.items():
-        if len(column) and np.isnan(column[0]):  # pandas writes flags as True and False
-            flags = np.array([_FLAGS.get(cell.lower(), np.nan) for cell in table.text(name)])
+        if len(column) and np.isnan(column[0]):
+            flags = np.array([FLAGS.get(cell.lower()) for cell in table.text(name)], dtype=float)
             values[name] = flags if np.isnan(column).all() else column
     return values
 

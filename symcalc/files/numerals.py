@@ -16,6 +16,8 @@ from symcalc.arrays import Array
 
 Column: TypeAlias = NDArray[Any] | Sequence[str]
 
+FLAGS = {"true": True, "false": False}  # as pandas, R and spreadsheets write them, in any case
+
 _PLAIN_SIGNS = str.maketrans("−–‐‑－＋．，％’\u00a0\u2007\u2009\u202f", "-----+.,%'    ")
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
 _LOOSE = rf"[+-]? ?(?:(?:\d|[.,]\d)(?:[\d.,']| (?=\d{{3}}))*+{_EXPONENT}|inf(?:inity)?|∞) ?%?"

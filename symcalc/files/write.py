@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 
 from symcalc.errors import InputError, require
-from symcalc.files.numerals import Column, Numerals, is_quantity
+from symcalc.files.notices import notify
+from symcalc.files.numerals import FLAGS, Numerals, is_quantity
 from symcalc.files.paths import PathLike, check_output, writing
+from symcalc.files.stored import Copy, Stored
 from symcalc.files.tables import as_text
+from symcalc.files.write_root import write_tree
 from symcalc.progress import track
+from symcalc.results import Notice
 
 EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".parquet", ".root")
-TREE_NAME = "events"
 SHEET_ROWS, SHEET_COLUMNS, SHEET_CHARACTERS = 2**20, 2**14, 2**15 - 1  # Excel's limits
 
 _BLOCK_ROWS = 2**15
@@ -25,8 +28,11 @@ _SPECIAL = re.compile(r'[,;|"\t\n\r#]|//')
 _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_table(path: PathLike, columns: Mapping[str, Column]) -> None:
-    """Write columns of one length. NaN is an empty cell in text and in a workbook."""
+def write_table(path: PathLike, columns: Mapping[str, Copy]) -> None:
+    """Write columns of one length. NaN is an empty cell in text and in a workbook.
+
+    In ROOT and Parquet a column keeps its type; one that cannot is named in a warning.
+    """
     extension = check_output(path, EXTENSIONS)
     lengths = {len(column) for column in columns.values()}
     if len(lengths) != 1:
@@ -37,22 +43,36 @@ def write_table(path: PathLike, columns: Mapping[str, Column]) -> None:
             f"{path}: {rows:,} rows of {len(columns):,} columns do not fit in a sheet; "
             "write .csv or .parquet"
         )
+    changed: dict[str, str] = {}
     with writing(path) as scratch:
         if extension == ".xlsx":
             _workbook(scratch, {name: _typed(column) for name, column in columns.items()})
         elif extension == ".parquet":
-            _parquet(scratch, {name: _typed(column) for name, column in columns.items()})
+            changed = _parquet(scratch, {name: _typed(column) for name, column in columns.items()})
         elif extension == ".root":
-            _tree(scratch, {name: _typed(column) for name, column in columns.items()}, path)
+            typed = {name: _typed(column) for name, column in columns.items()}
+            changed = write_tree(scratch, typed, path)
         else:
             _delimited(scratch, columns, rows, "\t" if extension == ".tsv" else ",")
+    for stand_in in dict.fromkeys(changed.values()):
+        names = ", ".join(repr(name) for name in changed if changed[name] == stand_in)
+        message = f"{path} cannot hold the type of {names}: written as {stand_in}"
+        notify(Notice("type_changed", message))
 
 
-def _typed(column: Column) -> Column:
-    return column.typed() if isinstance(column, Numerals) else column
+def _typed(column: Copy) -> Copy:
+    """Cells of text as the numbers or the flags that they spell, if all do or are empty."""
+    if isinstance(column, Numerals):
+        return column.typed()
+    if not isinstance(column, list):
+        return column
+    are_flags = all(isinstance(cell, str) and cell.lower() in (*FLAGS, "") for cell in column)
+    if are_flags and any(column):
+        return np.array([FLAGS.get(cell.lower()) for cell in column])
+    return column
 
 
-def _delimited(file: Path, columns: Mapping[str, Column], rows: int, delimiter: str) -> None:
+def _delimited(file: Path, columns: Mapping[str, Copy], rows: int, delimiter: str) -> None:
     starts = range(0, rows, _BLOCK_ROWS)
     with file.open("w", encoding="utf-8", errors="replace", newline="") as stream:
         stream.write(delimiter.join(map(_quoted, columns)) + "\n")
@@ -63,7 +83,7 @@ def _delimited(file: Path, columns: Mapping[str, Column], rows: int, delimiter: 
             stream.write("\n".join(map(delimiter.join, zip(*cells, strict=True))) + "\n")
 
 
-def _cells(column: Column, start: int) -> Sequence[str]:
+def _cells(column: Copy, start: int) -> Sequence[str]:
     block = column[start : start + _BLOCK_ROWS]
     if isinstance(column, Numerals):
         return list(block)
@@ -85,7 +105,7 @@ def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if _SPECIAL.search(text) else text
 
 
-def _workbook(file: Path, columns: Mapping[str, Column]) -> None:
+def _workbook(file: Path, columns: Mapping[str, Copy]) -> None:
     openpyxl = require("openpyxl", "files", "a workbook")
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("zcalc")
@@ -104,7 +124,7 @@ def _workbook(file: Path, columns: Mapping[str, Column]) -> None:
         made.data_type = "n" if is_number or (type(value) is int and abs(value) < 1e15) else "s"
         return made
 
-    lists = [c.tolist() if isinstance(c, np.ndarray) else c for c in columns.values()]
+    lists = [_python_values(column) for column in columns.values()]
     archive = io.BytesIO()  # on a full disk openpyxl would leave a file of its own open
     try:
         sheet.append([cell(name) for name in columns])
@@ -115,42 +135,26 @@ def _workbook(file: Path, columns: Mapping[str, Column]) -> None:
     file.write_bytes(archive.getbuffer())
 
 
-def _parquet(file: Path, columns: Mapping[str, Column]) -> None:
+def _python_values(column: Copy) -> list[Any]:
+    values = column[:]
+    if isinstance(values, np.ndarray) and values.dtype.kind not in "mM":  # times would be integers
+        return list(values.tolist())
+    return list(values)
+
+
+def _parquet(file: Path, columns: Mapping[str, Copy]) -> dict[str, str]:
+    """Write the file, and return what stands in for each column that has no type in Parquet."""
     arrow = require("pyarrow", "files", "a Parquet file")
     parquet = require("pyarrow.parquet", "files", "a Parquet file")
-
-    def array(column: Column) -> Any:
+    arrays, changed = {}, {}
+    for name, column in columns.items():
         try:
-            return arrow.array(column)
-        except (arrow.ArrowException, OverflowError):  # objects of several types
-            return arrow.array(list(map(as_text, column)))
-
+            arrays[name] = column.to_arrow() if isinstance(column, Stored) else arrow.array(column)
+            # Arrow has types that Parquet lacks, such as a variant.
+            parquet.write_table(arrow.table({name: arrays[name][:0]}), io.BytesIO())
+        except (arrow.ArrowException, OverflowError):
+            arrays[name] = arrow.array(list(map(as_text, column[:])))
+            changed[name] = "text"
     with file.open("wb") as stream:
-        parquet.write_table(arrow.table({n: array(c) for n, c in columns.items()}), stream)
-
-
-def _tree(file: Path, columns: Mapping[str, Column], path: PathLike) -> None:
-    uproot = require("uproot", "files", "a ROOT file")
-    branches = {name or "index": _branch(column) for name, column in columns.items()}
-    types = {name: getattr(b, "type", None) or b.dtype for name, b in branches.items()}
-    # A list's length is a branch of its own, which must not take the name of another.
-    counter = "{}_length".format
-    with file.open("w+b") as stream, uproot.recreate(stream) as folder:
-        try:
-            tree = folder.mktree(TREE_NAME, types, counter_name=counter)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"{path}: a ROOT tree cannot hold these columns: {error}") from error
-        for start in range(0, len(next(iter(columns.values()))), 8 * _BLOCK_ROWS):
-            tree.extend({n: b[start : start + 8 * _BLOCK_ROWS] for n, b in branches.items()})
-
-
-def _branch(column: Column) -> Any:
-    """Numbers, lists of numbers, or else text."""
-    awkward = require("awkward", "files", "a ROOT file")
-    if isinstance(column, np.ndarray) and column.dtype.kind in "biuf":
-        return column.astype(np.float32) if column.dtype == np.float16 else column
-    if len(column) and all(isinstance(cell, list | np.ndarray) for cell in column):
-        lists = awkward.from_iter(column)
-        if re.fullmatch(r"var \* (?:bool|u?int\d+|float\d+)", str(lists.type.content)):
-            return lists
-    return awkward.from_iter([*map(as_text, column), ""])[:-1]  # text even if there is none
+        parquet.write_table(arrow.table(arrays), stream)
+    return changed

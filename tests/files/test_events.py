@@ -25,6 +25,10 @@ def tree(path, columns, kind="mktree"):
         getattr(file, kind)("folder/t", columns)
 
 
+def polars():
+    return pytest.importorskip("polars")
+
+
 SOURCES = {
     "e.csv": lambda path: FRAME.to_csv(path),
     "e.TSV": lambda path: FRAME.to_csv(path, sep="\t", decimal=",", encoding="utf-16"),
@@ -36,6 +40,8 @@ SOURCES = {
     "lists": lambda _: FRAME.to_dict("list"),
     "records": lambda _: FRAME.to_records(),
     "arrow": lambda _: pa.table(FRAME),
+    "polars": lambda _: polars().DataFrame(FRAME.to_dict("list")),
+    "lazy polars": lambda _: polars().LazyFrame(FRAME.to_dict("list")),
     "awkward": lambda _: ak.Array(FRAME.to_dict("list")),
 }
 
@@ -80,6 +86,16 @@ def test_a_fault_is_named(tmp_path, source, message):
         source = tmp_path / "e.csv"
     with pytest.raises(InputError, match=message):
         read_events(source, ["x"])
+
+
+def test_a_lazy_frame_is_run_for_the_columns_that_are_needed():
+    frame = polars().LazyFrame({"x": [1.5, 2.5], "gap": [1, None], "word": ["a", "b"]})
+    query = frame.with_columns(polars().col("word").cast(float))  # which fails if it is run
+    assert read_events(query, ["x"])["x"].tolist() == [1.5, 2.5]
+    with pytest.raises(InputError, match="index 1, column 'gap' must be a finite number"):
+        read_events(query, ["gap"])
+    with pytest.raises(InputError, match=r"polars cannot run the query: .*word"):
+        read_events(query, ["word"])
 
 
 def test_columns_of_different_lengths():
