@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
+LOWEST_TESTS := tests/kernels tests/cli tests/files tests/test_parallel.py tests/test_docs.py
 
-.PHONY: run test lint kernels bench fuzz examples
+.PHONY: run test test-lowest lint kernels bench fuzz examples
 
 run: .venv/.core
 	$(BIN)/zcalc significance --s 10 --b 5 --tau 8
 
 test: .venv/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+
+# The oldest releases have wheels for Python 3.11 and 3.12 only.
+test-lowest: $(LOWEST)/.installed
+	OPENBLAS_NUM_THREADS=1 NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba \
+		$(LOWEST)/bin/pytest -q -n auto --maxprocesses 4 $(LOWEST_TESTS)
 
 lint: .venv/.test
 	$(BIN)/ruff check .
@@ -36,3 +43,10 @@ $(BIN)/python:
 .venv/.test .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@ .venv/.core
+
+$(LOWEST)/.installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/requirements.txt
+	$(LOWEST)/bin/python -m pip install --quiet --only-binary :all: -r $(LOWEST)/requirements.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-build-isolation --no-deps --editable .
+	touch $@
