@@ -1,13 +1,13 @@
 """Every likelihood of the same counts, side by side: ``zcalc likelihood``."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from symcalc import kernels
-from symcalc.arrays import Array
+from symcalc.arrays import Array, Mask
 from symcalc.errors import InputError, NoAnswerError, unknown
 from symcalc.files.numerals import Column
 from symcalc.files.paths import PathLike
@@ -108,9 +108,9 @@ def _compare(
     prior: tuple[float, float],
     place: Callable[[int], str],
 ) -> Comparison:
-    a, b = (
-        argument(f"prior_{x}", value).non_negative() for x, value in zip("ab", prior, strict=True)
-    )
+    """``k``, ``sumw`` and ``sumw2`` are (bins,). ``weights`` (events,) are those of one bin."""
+    a = argument("prior_a", prior[0]).non_negative()
+    b = argument("prior_b", prior[1]).non_negative()
     check_counts(k, lambda i: f"{place(i)}k")
     check_prediction(k, sumw, sumw2, place)
     refuse_first(sumw > 1e150, lambda i: f"{place(i)}sumw must be below 1e150, got {sumw[i]:g}")
@@ -125,36 +125,53 @@ def _compare(
         "chi2_modified": kernels.chi2_modified(k, sumw, sumw2),
         "effective_events": effective,
     }
-    notices: list[Notice] = []
+    notices = list(_about_prediction(sumw, sumw2, exact, place))
+    try:
+        convolution = None if weights is None else _convolution(k[0], weights)
+    except NoAnswerError as reason:
+        convolution = None
+        notices.append(Notice("no_convolution", f"There is no convolution likelihood: {reason}."))
+    events = float(effective_count(np.asarray(_total(sumw)), np.asarray(_total(sumw2))))
+    return Comparison(
+        log_likelihood=LogLikelihoods(
+            poisson=_total(by_bin["log_poisson"]),
+            effective=_total(by_bin["log_effective"]),
+            mean=_total(by_bin["log_mean"]),
+            barlow_beeston=_total(by_bin["log_barlow_beeston"]),
+            convolution=convolution,
+        ),
+        chi2_modified=_total(by_bin["chi2_modified"]),
+        effective_events=events if math.isfinite(events) else None,
+        bins=len(k),
+        k=_total(k),
+        sumw=_total(sumw),
+        sumw2=_total(sumw2),
+        prior_a=a,
+        prior_b=b,
+        warnings=tuple(notices),
+        by_bin=by_bin,
+    )
+
+
+def _total(values: Array) -> float:
+    with np.errstate(over="ignore"):
+        return float(values.sum())
+
+
+def _convolution(k: float, weights: Array) -> float:
+    if (weights < 0).any():
+        raise NoAnswerError("it is not defined for negative weights")
+    return log_convolution(k, weights)
+
+
+def _about_prediction(
+    sumw: Array, sumw2: Array, exact: Mask, place: Callable[[int], str]
+) -> Iterator[Notice]:
     if exact.any():
         message = "Where sumw2 is 0 there is nothing to profile, and Barlow-Beeston is Poisson."
-        notices.append(Notice("exact_prediction", message))
-    if (cancelled := (sumw == 0) & (sumw2 > 0)).any():
+        yield Notice("exact_prediction", message)
+    cancelled = (sumw == 0) & (sumw2 > 0)
+    if cancelled.any():
         where = place(int(cancelled.argmax()))
         message = f"L_Eff is 0 where weights cancel ({where}sumw is 0, sumw2 is not). Merge bins."
-        notices.append(Notice("weights_cancel", message))
-    convolution = None
-    try:
-        if weights is not None and (weights < 0).any():
-            raise NoAnswerError("it is not defined for negative weights")
-        if weights is not None:
-            convolution = log_convolution(k[0], weights)
-    except NoAnswerError as reason:
-        notices.append(Notice("no_convolution", f"There is no convolution likelihood: {reason}."))
-    with np.errstate(over="ignore"):
-        *logs, chi2, _ = (float(values.sum()) for values in by_bin.values())
-        totals = k.sum(), sumw.sum(), sumw2.sum()
-    events = float(effective_count(np.asarray(totals[1]), np.asarray(totals[2])))
-    return Comparison(
-        LogLikelihoods(logs[0], logs[1], logs[2], logs[3], convolution),
-        chi2,
-        events if math.isfinite(events) else None,
-        len(k),
-        float(totals[0]),
-        float(totals[1]),
-        float(totals[2]),
-        a,
-        b,
-        tuple(notices),
-        by_bin,
-    )
+        yield Notice("weights_cancel", message)

@@ -22,7 +22,21 @@ class LogLikelihoods:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Every likelihood of the same counts. ``k``, ``sumw`` and ``sumw2`` are totals."""
+    """Every likelihood of the same counts.
+
+    Attributes
+    ----------
+    log_likelihood, chi2_modified
+        Summed over the bins.
+    effective_events
+        (Σw)²/Σw² of all bins together; None if the prediction is exact.
+    bins, k, sumw, sumw2
+        The number of bins, and the totals over them.
+    prior_a, prior_b
+        The gamma prior of the effective likelihood.
+    by_bin
+        Each likelihood, χ² and the effective events in each bin, (bins,).
+    """
 
     log_likelihood: LogLikelihoods
     chi2_modified: float
@@ -39,7 +53,17 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Estimate:
-    """The Hessian's error and the 68% profile interval. A fixed parameter has neither."""
+    """One parameter. A fixed one has neither an error nor an interval.
+
+    Attributes
+    ----------
+    value
+        At the best fit.
+    error
+        From the Hessian, with other parameters held if they are on a limit; NaN if undetermined.
+    interval
+        Where the profile of ln L is within ½ of its maximum.
+    """
 
     value: float
     error: float | None
@@ -58,6 +82,18 @@ class Marginal:
 
 @dataclass(frozen=True)
 class Posterior:
+    """The posterior under flat priors.
+
+    Attributes
+    ----------
+    parameters
+        Each free parameter's marginal distribution.
+    walkers, steps, effective_samples
+        The size of the chain, and the number of independent samples that it is worth.
+    samples
+        Each parameter's values, (walkers · steps,).
+    """
+
     parameters: Mapping[str, Marginal]
     walkers: int
     steps: int
@@ -90,7 +126,19 @@ class Coverage:
 
 @dataclass(frozen=True)
 class Prediction:
-    """The data and the best fit, as arrays with an axis for each variable."""
+    """The data and the best fit, as arrays with an axis for each variable.
+
+    Attributes
+    ----------
+    edges
+        Each variable's bin edges.
+    observed
+        The counts.
+    sources
+        Each source's Σw.
+    sumw, sumw2
+        The totals. An event that sources share enters Σw² with the sum of its weights.
+    """
 
     edges: Mapping[str, Array]
     observed: Array
@@ -113,7 +161,23 @@ class Prediction:
 
 @dataclass(frozen=True)
 class TemplateFit:
-    """``events`` counts the observed events in the bins, and ``outside`` the others."""
+    """The result of ``TemplateModel.fit``.
+
+    Attributes
+    ----------
+    parameters, covariance
+        Every parameter's estimate, and the covariance of the fitted ones by name.
+    log_likelihood, chi2_modified
+        At the best fit. ln L includes the constraints.
+    likelihood, prior_a, prior_b
+        What was maximised.
+    bins, events, outside
+        The number of bins, and of observed events in them and beyond them.
+    prediction
+        The data and the fitted histograms.
+    posterior, toys, seed
+        If asked for: the posterior, each likelihood's coverage, and their random seed.
+    """
 
     parameters: Mapping[str, Estimate]
     log_likelihood: float
