@@ -119,7 +119,8 @@ def summarise(
         fit is summarised.
     """
     fits = [equations.sweights.solution] if equations.sweights else []
-    first_errors = discriminating_errors(equations)
+    full = equations.full()
+    first_errors = discriminating_errors(equations, full)
     if errors is not None:
         fits.append(equations.solution)
     names = [name for fit in fits for name in fit.names]  # in the order of the full covariance
@@ -137,7 +138,6 @@ def summarise(
 
     yields = {species: yield_of(species) for species in spec.species}
     shapes = [name for name in spec.parameters if name in names and name not in yields.values()]
-    full = equations.full()
     return Fit(
         events=len(selection.sample),
         outside=len(selection.used) - len(selection.sample),

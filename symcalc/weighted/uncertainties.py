@@ -37,18 +37,18 @@ def errors_by_method(equations: EstimatingEquations) -> dict[str, Array]:
     return errors
 
 
-def discriminating_errors(equations: EstimatingEquations) -> dict[str, float]:
-    """The errors of the discriminating fit, by name: 0 where there is none."""
+def discriminating_errors(equations: EstimatingEquations, full: Array) -> dict[str, float]:
+    """The errors of the discriminating fit, by name, from ``equations.full()``; 0 for none."""
     sweights = equations.sweights
     if sweights is None:
         return {}
     fit = sweights.solution
-    errors = dict(zip(fit.names, np.sqrt(equations.full().diagonal()).tolist(), strict=False))
+    errors = dict(zip(fit.names, np.sqrt(full.diagonal()).tolist(), strict=False))
     for name in fit.on_limit:
         index, released = fit.names.index(name), fit.released(name)
         try:
-            full = replace(equations, sweights=replace(sweights, solution=released)).full()
-            ratio = full[index, index] / released.covariance[index, index]
+            wider = replace(equations, sweights=replace(sweights, solution=released)).full()
+            ratio = wider[index, index] / released.covariance[index, index]
         except (InputError, NoAnswerError):
             ratio = math.nan
         errors[name] = _one_sided(
