@@ -75,6 +75,7 @@ import os, signal, sys, time
 
 def sleep(moment):
     if moment == sys.argv[1]:
+        signal.raise_signal(signal.SIGINT)  # Ctrl-C may reach a worker well before its parent
         os.write(1, b"asleep\\n")
         time.sleep(600)
 

@@ -62,7 +62,9 @@ class ArrowColumn:
         return bool(is_number and not self.values.null_count)
 
     def to_awkward(self) -> Any:
-        return require("awkward", "files", "a ROOT file").from_arrow(self.values)
+        # Awkward 2.8 fails on chunks that are all empty.
+        values = self.values if len(self) else self.values.combine_chunks()
+        return require("awkward", "files", "a ROOT file").from_arrow(values)
 
     def to_arrow(self) -> Any:
         return self.values

@@ -48,9 +48,7 @@ def branches(path):
 @pytest.mark.parametrize("route", [["a.root"], ["a.parquet", "b.parquet", "c.root", "d.root"]])
 def test_every_branch_keeps_its_type(tmp_path, kind, route, rows):
     with uproot.recreate(tmp_path / "in.root") as file:
-        tree = getattr(file, kind)("t", {name: b.type.content for name, b in BRANCHES.items()})
-        if rows:
-            tree.extend(BRANCHES)
+        getattr(file, kind)("t", {name: branch[:rows] for name, branch in BRANCHES.items()})
     found = branches(copy(tmp_path, "in.root", *route))
     for name, given in BRANCHES.items():
         assert (found[name].type, found[name].to_list()) == (
