@@ -11,6 +11,7 @@ from symcalc.arrays import Array
 from symcalc.counting import notices as diagnostics
 from symcalc.counting.planning.axes import Axis
 from symcalc.counting.read import model_file
+from symcalc.counting.read.model_numbers import numeric_model
 from symcalc.counting.read.sources import FromModelFile
 from symcalc.counting.significance import profile
 from symcalc.errors import InputError, NoAnswerError
@@ -83,14 +84,14 @@ def derive(
         raise InputError(f"{model}: derive needs a model file (.toml) whose yields are symbols")
     root = Node(model) if isinstance(model, Mapping) else read_document(model)
     values = {name: argument(name, value).number() for name, value in (values or {}).items()}
-    outline, _ = model_file.read(root, lambda _: np.array([0.5]), free)
-    if len(outline.nuisances) > MAX_NUISANCES:
+    outline = model_file.read(root, free)
+    trial, _ = numeric_model(outline, lambda _: np.array([0.5]))
+    if len(trial.nuisances) > MAX_NUISANCES:
         raise InputError(f"derive takes at most {MAX_NUISANCES} nuisance parameters")
-    factors = [p.name for p in outline.parameters[1:] if p.constraint == "free"]
-    symbolic = SymbolicModel.read(root, outline.regions, factors, values)
+    symbolic = SymbolicModel.of(outline, values)
 
     points = _sample(symbolic, root)
-    case = FromModelFile(root, values, free).case({k: Axis(v) for k, v in points.items()})
+    case = FromModelFile(outline, values).case({k: Axis(v) for k, v in points.items()})
     for notice in diagnostics.degenerate(case):
         raise NoAnswerError(f"no closed form. {notice.message}")
     solved = profile(case.source, "prefit")
@@ -112,7 +113,7 @@ def derive(
     if not errors[python] <= _TOLERANCE or form.agreement < 0.5:
         raise _no_closed_form(symbolic, "has no root that the numeric solver confirms everywhere")
 
-    notices = []
+    notices = list(case.notices)
     if not inside.all():
         message = "For some values the fit ends on a bound, where the closed form does not hold"
         notices.append(Notice("at_bound", f"{message} and the exported kernel gives NaN."))

@@ -1,6 +1,7 @@
 """Closed forms of users' models, and the modules that are exported from them."""
 
 import ast
+import re
 import runpy
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 import sympy as sp
 from pytest import approx
 
-from symcalc import CountingModel, NoAnswerError, derive
+from symcalc import CountingModel, InputError, NoAnswerError, derive
 from tests import reference
 
 
@@ -110,3 +111,18 @@ def test_without_a_closed_form_the_equations_are_shown():
         derive(data)
     with pytest.raises(NoAnswerError, match=r"(?s)not solved in 0.01 s.*mu_a.* = 0"):
         derive(CASES["z_asimov_two_controls"][0], timeout=0.01)
+
+
+def test_latex_escapes_what_a_name_holds():
+    name = "t#bar{t} 50%&"
+    result = derive(tables([f"`{name}`", 0], free=[name], **{name: ["b", "`a$_^~`*b"]}))
+    assert r"\text{t\#bar\{t\} 50\%\&}" in result.latex[0]
+    assert r"\text{a\$\_\textasciicircum{}\textasciitilde{}}" in result.latex[0]
+    assert not any(re.search(r"(?<!\\)[#%&$~]", line) for line in result.latex)
+    assert r"\tau" in derive(CASES["z_asimov_onoff"][0]).latex[0]
+
+
+def test_a_list_within_one_regions_effect_is_refused():
+    effect = {"a": [{"up": [0.1, 0.2], "down": -0.1}, 0]}
+    with pytest.raises(InputError, match=r"a\[0\].up must have 1 entries"):
+        derive(tables(["s", 0], {"x": {"effects": effect}}, a=["b", 1]))

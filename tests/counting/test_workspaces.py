@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from symcalc import CountingModel, CountingTable, InputError
-from symcalc.counting.read import workspace
+from symcalc.counting.read.workspace import Workspace
 from symcalc.reading.node import Node
 from tests.counting.generators import in_pyhf, pyhf_z, random_workspace
 
@@ -17,7 +17,7 @@ from tests.counting.generators import in_pyhf, pyhf_z, random_workspace
 def test_the_likelihood_is_pyhfs(seed, bins):
     data = random_workspace(seed, bins)
     theirs, counts = in_pyhf(data)
-    spec = workspace.read(Node(data), None)
+    spec, _ = Workspace(Node(data)).read()
     likelihood = spec.likelihood
     objective = likelihood.objective(likelihood.observed())
     places = dict(zip((p.name for p in spec.parameters), likelihood.layout.places, strict=True))

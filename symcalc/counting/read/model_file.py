@@ -1,34 +1,25 @@
-"""Reads the counting model file, or the same tables as a dict."""
+"""Reads the counting model file, or the same tables as a dict, into its outline."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
 import numpy as np
 
-from symcalc.arrays import Array
-from symcalc.counting.read.options import LARGEST
-from symcalc.counting.spec import (
-    MAX_REGIONS,
-    MAX_SAMPLES,
-    Kind,
-    Modifier,
-    Parameter,
-    Spec,
-    signal_strength,
-    unit_gaussian,
-)
+from symcalc.counting.spec import MAX_REGIONS, MAX_SAMPLES
 from symcalc.errors import unknown
+from symcalc.reading.counting_outline import Effect, Numbers, Outline, Sample, Systematic
 from symcalc.reading.node import Node
-from symcalc.results import Notice
-
-#: Gives the values, one a point, of a formula that stands in place of a number.
-Evaluator = Callable[[Node], Array]
 
 
-def read(
-    root: Node, evaluate: Evaluator, free: Sequence[str] = ()
-) -> tuple[Spec, tuple[Notice, ...]]:
-    """The spec, whose yields the caller still has to ``check``."""
+def read(root: Node, free: Sequence[str] = ()) -> Outline:
+    """The file's structure, checked, with its yields and effects as they are written.
+
+    Parameters
+    ----------
+    root
+        The file's content.
+    free
+        Backgrounds to give a free factor, beside those that the file frees.
+    """
     top = root.document(
         "signal", "backgrounds", optional=("regions", "observed", "systematics", "correlations")
     )
@@ -40,40 +31,24 @@ def read(
     for name in free:
         if name not in backgrounds:
             raise unknown("background", name, backgrounds, "free")
-    tables = {"signal": top["signal"].fields("yields", optional=["stat_errors"])} | {
-        name: node.fields("yields", optional=("free", "stat_errors"))
-        for name, node in backgrounds.items()
-    }
-    reader = _Reader(_regions(top, tables["signal"]["yields"]), list(tables), evaluate)
-    yields = np.stack(
-        np.broadcast_arrays(*(reader.by_region(table["yields"]) for table in tables.values())), 1
-    )
+    signal = top["signal"].fields("yields", optional=["stat_errors"])
+    regions = _regions(top, signal["yields"])
+    count = len(regions)
 
-    everywhere = np.arange(len(reader.regions))
-    reader.add(signal_strength(), [Modifier("mu", 0, everywhere)], root)
-    for sample, (name, table) in enumerate(tables.items()):
-        if ("free" in table and table["free"].flag()) or name in free:
-            reader.add(Parameter(name), [Modifier(name, sample, everywhere)], backgrounds[name])
-    systematics = top["systematics"].entries() if "systematics" in top else {}
-    for name, node in systematics.items():
-        reader.systematic(name, node)
-    errors = {i: t["stat_errors"] for i, t in enumerate(tables.values()) if "stat_errors" in t}
-    if errors:
-        reader.stat_errors(errors, yields)
-
-    observed = (
-        top["observed"].numbers(len(everywhere), non_negative=True) if "observed" in top else None
+    samples = [_sample("signal", top["signal"], count, freed=False)]
+    samples += [
+        _sample(name, node, count, freed=name in free) for name, node in backgrounds.items()
+    ]
+    names = [sample.name for sample in samples]
+    listed = top["systematics"].entries() if "systematics" in top else {}
+    return Outline(
+        root,
+        tuple(regions),
+        tuple(samples),
+        tuple(_systematic(name, node, names, count) for name, node in listed.items()),
+        _correlations(top["correlations"], list(listed)) if "correlations" in top else {},
+        top["observed"].numbers(count, non_negative=True) if "observed" in top else None,
     )
-    spec = Spec(
-        tuple(reader.regions),
-        tuple(tables),
-        yields,
-        tuple(reader.parameters.values()),
-        tuple(reader.modifiers),
-        None if observed is None else observed[None],
-        _correlations(top["correlations"], list(systematics)) if "correlations" in top else {},
-    )
-    return spec, tuple(reader.notices)
 
 
 def _regions(top: dict[str, Node], signal: Node) -> list[str]:
@@ -90,97 +65,40 @@ def _regions(top: dict[str, Node], signal: Node) -> list[str]:
     return list(names)
 
 
-@dataclass
-class _Reader:
-    regions: list[str]
-    samples: list[str]
-    evaluate: Evaluator
-    parameters: dict[str, Parameter] = field(default_factory=dict)
-    modifiers: list[Modifier] = field(default_factory=list)
-    notices: list[Notice] = field(default_factory=list)
+def _sample(name: str, node: Node, count: int, *, freed: bool) -> Sample:
+    table = node.fields("yields", optional=("free", "stat_errors"))
+    is_free = ("free" in table and table["free"].flag()) or freed
+    errors = _by_region(table["stat_errors"], count) if "stat_errors" in table else None
+    return Sample(name, node, _by_region(table["yields"], count), is_free, errors)
 
-    def add(self, parameter: Parameter, modifiers: list[Modifier], node: Node) -> None:
-        if parameter.name in self.parameters:
-            raise node.error(
-                f"needs another name: a parameter is already called {parameter.name!r}"
-            )
-        self.parameters[parameter.name] = parameter
-        self.modifiers += modifiers
 
-    def number(self, node: Node) -> Array:
-        if isinstance(node.value, str) and node.value.rstrip().endswith("%"):
-            raise node.refuse("a number, such as 0.2 for 20%")
-        values = self.evaluate(node) if isinstance(node.value, str) else np.array([node.number()])
-        if not (np.abs(values) <= LARGEST).all():
-            raise node.refuse(f"a finite number, at most {LARGEST:g}")
-        return values
+def _systematic(name: str, node: Node, samples: list[str], count: int) -> Systematic:
+    table = node.fields("effects", optional=["response"])
+    response = table["response"].choice("linear", "lognormal") if "response" in table else "linear"
+    effects = []
+    for sample, effect in table["effects"].entries().items():
+        if sample not in samples:
+            raise unknown("sample", sample, samples, table["effects"].place)
+        if effect.is_list and any(item.is_table for item in effect.items()):
+            for region, item in enumerate(effect.items(count)):
+                effects.append(_effect(sample, item, range(region, region + 1)))
+        else:
+            effects.append(_effect(sample, effect, range(count)))
+    return Systematic(name, node, response == "lognormal", tuple(effects))
 
-    def by_region(self, node: Node) -> Array:
-        """A list by region, as (points, regions)."""
-        items = node.items(len(self.regions))
-        if not any(isinstance(item.value, str) for item in items):
-            values = np.array([[item.number() for item in items]])
-            if np.abs(values).max() <= LARGEST:
-                return values
-        return np.stack(np.broadcast_arrays(*map(self.number, items)), axis=1)
 
-    def size(self, node: Node) -> Array:
-        return self.by_region(node) if node.is_list else self.number(node)[:, None]
+def _effect(sample: str, node: Node, regions: range) -> Effect:
+    def sizes(side: Node) -> Numbers:
+        return _by_region(side, len(regions)) if side.is_list else Numbers(side, (side,))
 
-    def systematic(self, name: str, node: Node) -> None:
-        table = node.fields("effects", optional=["response"])
-        lognormal = (
-            "response" in table and table["response"].choice("linear", "lognormal") != "linear"
-        )
-        modifiers = []
-        for sample, effect in table["effects"].entries().items():
-            if sample not in self.samples:
-                raise unknown("sample", sample, self.samples, table["effects"].place)
-            parts = [(effect, np.arange(len(self.regions)))]
-            if effect.is_list and any(item.is_table for item in effect.items()):
-                items = effect.items(len(self.regions))
-                parts = [(item, np.array([region])) for region, item in enumerate(items)]
-            for part, regions in parts:
-                up, down = self._variations(part, lognormal)
-                kind: Kind = ("code4" if part.is_table else "power") if lognormal else "linear"
-                row = self.samples.index(sample)
-                modifiers.append(Modifier(name, row, regions, kind, up, down))
-        self.add(unit_gaussian(name), modifiers, node)
+    if not node.is_table:
+        return Effect(sample, regions, sizes(node), None)
+    sides = node.fields("up", "down")
+    return Effect(sample, regions, sizes(sides["up"]), sizes(sides["down"]))
 
-    def _variations(self, node: Node, lognormal: bool) -> tuple[Array, Array]:
-        sides = node.fields("up", "down") if node.is_table else {"up": node}
-        sizes = {key: self.size(side) for key, side in sides.items()}
-        for key, size in sizes.items():
-            if lognormal and (size <= -1).any():
-                raise sides[key].refuse("above -1 for a lognormal response")
-            if node.is_table and (size < -1).any():
-                raise sides[key].refuse("at least -1, which removes the whole sample")
-        up, down = np.broadcast_arrays(sizes["up"], sizes.get("down", -sizes["up"]))
-        return up, down
 
-    def stat_errors(self, nodes: dict[int, Node], yields: Array) -> None:
-        """One Gaussian factor a region, on all the samples that list errors, as in HistFactory."""
-        errors = [self.by_region(node) for node in nodes.values()]
-        for node, error in zip(nodes.values(), errors, strict=True):
-            if (error < 0).any():
-                raise node.refuse("zero or positive")
-        spread, total = np.broadcast_arrays(
-            np.sqrt(sum(error**2 for error in errors)), np.abs(yields[:, list(nodes)].sum(axis=1))
-        )
-        node = next(iter(nodes.values()))
-        for region in np.flatnonzero(spread.any(axis=0)):
-            name = f"staterror[{self.regions[region]}]"
-            size = total[:, region]
-            if not size.all():
-                message = (
-                    f"{node.source}: in {self.regions[region]!r} the stat_errors are on a yield of "
-                    "zero, so they have no effect: they act as a factor."
-                )
-                self.notices.append(Notice("unused_error", message.removeprefix(": ")))
-            width = np.divide(spread[:, region], size, out=np.zeros(len(size)), where=size > 0)
-            factors = [Modifier(name, sample, np.array([region])) for sample in nodes]
-            parameter = Parameter(name, constraint="gaussian", width=width, group="staterror")
-            self.add(parameter, factors, node)
+def _by_region(node: Node, count: int) -> Numbers:
+    return Numbers(node, tuple(node.items(count)))
 
 
 def _correlations(node: Node, systematics: list[str]) -> dict[tuple[str, str], float]:

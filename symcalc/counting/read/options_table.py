@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -70,16 +71,17 @@ def read(
         flags = [flag[rows] for flag, array in pairs if not np.isnan(array[first])]
         options = fill | values
         constraint = str(constraints[first % len(constraints)]) or fallback.constraint
-
-        def place(point: int, rows: Index = rows) -> str:
-            return f"{table.place(int(rows[point]))}: "
-
+        place = partial(_place, table, rows)
         if not values:
             raise InputError(f"{place(0)}the row has no numbers")
         constraint = constraint if "sigma" in options or "sigma" not in cells else None
         recipe = FromOptions(Options(options, flags or fallback.percent, constraint, place), True)
         recipes.append((rows, recipe))
     return table, recipes, notices
+
+
+def _place(table: Table, rows: Index, point: int) -> str:
+    return f"{table.place(int(rows[point]))}: "
 
 
 def _columns(table: Table) -> tuple[dict[str, list[str]], list[Notice]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
@@ -19,6 +20,8 @@ from symcalc.results import Notice
 
 if TYPE_CHECKING:
     from symcalc.counting.planning.axes import Axis
+    from symcalc.counting.read.workspace import Workspace
+    from symcalc.reading.counting_outline import Outline
 
 
 class Recipe(Protocol):
@@ -48,7 +51,12 @@ class FromOptions:
         old = self.options
         values = {k: [a[[point % len(a)]] for a in arrays] for k, arrays in old.values.items()}
         percent = [flags[[point % len(flags)]] for flags in old.percent]
-        return FromOptions(Options(values, percent, old.constraint, lambda _: old.place(point)))
+        place = partial(_same_place, old.place(point))
+        return FromOptions(Options(values, percent, old.constraint, place))
+
+
+def _same_place(place: str, _point: int) -> str:
+    return place
 
 
 @dataclass(frozen=True)
@@ -70,12 +78,11 @@ class FromSpec:
 class FromModelFile:
     """A model file, whose numbers may be formulas in the symbols that ``values`` gives."""
 
-    root: Node
+    outline: "Outline"
     values: Mapping[str, float] = field(default_factory=dict)
-    free: Sequence[str] = ()
 
     def case(self, changes: Mapping[str, "Axis"]) -> Case:
-        from symcalc.counting.read import model_file
+        from symcalc.counting.read.model_numbers import numeric_model
 
         values = {k: np.array([argument(k, v).number()]) for k, v in self.values.items()}
         values |= {name: axis.fractions for name, axis in changes.items()}
@@ -93,13 +100,24 @@ class FromModelFile:
                 )
             return np.atleast_1d(vectorised([formula], names)(*(values[x] for x in names))[0])
 
-        spec, notices = model_file.read(self.root, evaluate, self.free)
+        spec, notices = numeric_model(self.outline, evaluate)
         for name in self.values:
             if name not in used:
                 raise unknown("symbol", name, sorted(used), "set")
-        return FromSpec(spec.check(self.root.source), notices).case(
+        return FromSpec(spec.check(self.outline.root.source), notices).case(
             {k: v for k, v in changes.items() if k not in used}
         )
+
+
+@dataclass(frozen=True)
+class FromWorkspace:
+    """One signal of a patch set, which is read only when its turn comes."""
+
+    workspace: "Workspace"
+    patches: Sequence[Node]
+
+    def case(self, changes: Mapping[str, "Axis"]) -> Case:
+        return FromSpec(*self.workspace.read(self.patches)).case(changes)
 
 
 @dataclass(frozen=True)
@@ -133,10 +151,14 @@ def from_path(path: PathLike, reading: Reading) -> Recipe:
 
 def from_document(root: Node, reading: Reading) -> Recipe:
     if "channels" not in (key.lower() for key in root.entries()):
+        from symcalc.counting.read import model_file
+
         reading.allow("a model file", "values", "free")
-        return FromModelFile(root, reading.values or {}, reading.free)
-    from symcalc.counting.read import patches, workspace
+        return FromModelFile(model_file.read(root, reading.free), reading.values or {})
+    from symcalc.counting.read import patches
+    from symcalc.counting.read.workspace import Workspace
 
     reading.allow("a workspace", "patch", "signal", "measurement")
-    patched, notices = patches.apply(root, reading.patch, reading.signal)
-    return FromSpec(workspace.read(patched, reading.measurement), notices)
+    chosen, about_digests = patches.choose(root, reading.patch, reading.signal)
+    spec, notices = Workspace(root, reading.measurement).read(chosen)
+    return FromSpec(spec, about_digests + notices)

@@ -1,249 +1,266 @@
 """Reads a pyhf workspace, with pyhf's interpolations, constraints and fixed parameters.
 
-Bounds that the file writes hold. pyhf's own default bounds do not.
+A patch leaves most of a workspace as the very same objects. What was read from those is kept, so
+each further signal costs only what it adds, and its spec shares the background's ``Modifier`` and
+``Parameter`` objects.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from symcalc.arrays import Array, Index
-from symcalc.counting.read.options import LARGEST
-from symcalc.counting.spec import MAX_REGIONS, MAX_SAMPLES, Modifier, Parameter, Spec
-from symcalc.errors import InputError, unknown
+from symcalc.counting.read import remarks
+from symcalc.counting.read.patches import apply
+from symcalc.counting.read.remarks import Remark, Unused
+from symcalc.counting.read.workspace_parameters import SETTINGS, ParameterSet, parameter_set
+from symcalc.counting.read.workspace_samples import Sample, Use, numbers, read_modifiers
+from symcalc.counting.spec import MAX_REGIONS, MAX_SAMPLES, Parameter, Spec
+from symcalc.errors import unknown
 from symcalc.reading.node import Node
-
-# Each type of modifier, and the settings that its parameters take beside inits, bounds and fixed.
-_TYPES = {
-    "normfactor": (),
-    "shapefactor": (),
-    "normsys": ("auxdata",),
-    "histosys": ("auxdata",),
-    "lumi": ("auxdata", "sigmas"),
-    "staterror": ("auxdata", "sigmas"),
-    "shapesys": ("auxdata", "factors"),
-}
-_PER_BIN = ("shapefactor", "staterror", "shapesys")
+from symcalc.results import Notice
 
 
 @dataclass(frozen=True)
-class _Use:
-    """One modifier as it stands in one sample of one channel."""
+class _Entry:
+    """An item of a list of channels, samples, measurements, settings or observations."""
 
-    type: str
-    sample: int
-    regions: Index
-    data: Node
     node: Node
+    fields: dict[str, Node]
 
 
-@dataclass
-class _Channels:
-    regions: list[str] = field(default_factory=list)
-    bins: dict[str, Index] = field(default_factory=dict)
-    samples: dict[str, int] = field(default_factory=dict)
-    yields: list[tuple[int, Index, Array]] = field(default_factory=list)
-    uses: dict[str, list[_Use]] = field(default_factory=dict)
-
-    def add(self, name: str, channel: Node) -> None:
-        samples = _by_name(channel, "data", "modifiers")
-        count = len(next(iter(samples.values()))["data"].items()) if samples else 0
-        if not 0 < count <= MAX_REGIONS - len(self.regions):
-            raise channel.error(f"must have samples and bins, up to {MAX_REGIONS:,} bins in all")
-        regions = self.bins[name] = len(self.regions) + np.arange(count)
-        self.regions += [f"{name}[{i}]" for i in range(count)] if count > 1 else [name]
-        for label, table in samples.items():
-            if (sample := self.samples.setdefault(label, len(self.samples))) >= MAX_SAMPLES:
-                raise channel.error(f"brings the model past {MAX_SAMPLES} samples")
-            self.yields.append((sample, regions, _numbers(table["data"], count)))
-            seen = set()
-            for node in table["modifiers"].items():
-                fields = node.fields("name", "type", optional=["data"])
-                key = fields["name"].text(), fields["type"].text().lower()
-                if key[1] not in _TYPES:
-                    raise unknown("modifier type", key[1], _TYPES, node.place)
-                if key in seen:
-                    raise node.error(f"repeats the {key[1]} {key[0]!r} in one sample")
-                seen.add(key)
-                data = fields.get("data", Node(None, node.source, f"{node.key}.data"))
-                self.uses.setdefault(key[0], []).append(_Use(key[1], sample, regions, data, node))
+@dataclass(frozen=True)
+class _Channel:
+    name: str
+    regions: Index
+    samples: dict[str, _Entry]
 
 
-def read(root: Node, measurement: str | None) -> Spec:
-    top = root.fields("channels", "measurements", optional=("observations", "version"))
-    if "version" in top and top["version"].value != "1.0.0":
-        raise top["version"].refuse("'1.0.0', the workspace format that zcalc reads")
-    channels = _Channels()
-    listed = _by_name(top["channels"], "samples")
-    for name in sorted(listed):  # pyhf's order, which numbers the bins of a shared staterror
-        channels.add(name, listed[name]["samples"])
-    yields = np.zeros((len(channels.samples), len(channels.regions)))
-    for sample, regions, values in channels.yields:
-        yields[sample, regions] = values
+@dataclass(frozen=True)
+class _ReadSample:
+    sample: Sample
+    uses: list[Use]
+    #: Whether it has no events, whatever the parameters are.
+    is_empty: bool
 
-    config = _measurement(top["measurements"], measurement)
-    keys = ("inits", "bounds", "fixed", "auxdata", "sigmas", "factors")
-    settings = _by_name(config["parameters"], optional=keys) if "parameters" in config else {}
-    poi = config["poi"].text()
-    if poi not in channels.uses:
-        raise config["poi"].error(
-            f"is {poi!r}, which no sample has: a background-only workspace needs a --patch"
+
+@dataclass(frozen=True)
+class _ReadSet:
+    """A parameter set, and all that it was made from."""
+
+    uses: list[Use]
+    setting: object
+    poi: str
+    found: ParameterSet
+
+
+class Workspace:
+    """A pyhf workspace, to be read as it stands or with patches applied.
+
+    Parameters
+    ----------
+    root
+        The file's content, which must not change afterwards.
+    measurement
+        The measurement's name; by default the first is taken.
+    """
+
+    def __init__(self, root: Node, measurement: str | None = None) -> None:
+        self.root, self.measurement = root, measurement
+        self._own_samples = set(map(id, _samples_in(root.value)))
+        self._samples: dict[tuple[int, str, int, int, int], _ReadSample] = {}
+        self._sets: dict[str, _ReadSet] = {}
+
+    def __reduce__(self) -> tuple[type["Workspace"], tuple[Node, str | None]]:
+        """What was read is found by the objects' identities, which no other process shares."""
+        return Workspace, (self.root, self.measurement)
+
+    def read(self, patches: Sequence[Node] = ()) -> tuple[Spec, tuple[Notice, ...]]:
+        """The model, with the parameter of interest first, and the warnings about it.
+
+        Parameters
+        ----------
+        patches
+            JSON patches to apply first, in turn.
+        """
+        root = apply(self.root, patches) if patches else self.root
+        top = root.fields("channels", "measurements", optional=("observations", "version"))
+        if "version" in top and top["version"].value != "1.0.0":
+            raise top["version"].refuse("'1.0.0', the workspace format that zcalc reads")
+        channels, regions = _channels(top["channels"])
+        samples = self._read_samples(channels, top["channels"])
+        names = tuple(dict.fromkeys(read.sample.name for read in samples))
+        yields = np.zeros((len(names), len(regions)))
+        uses: dict[str, list[Use]] = {}
+        for read in samples:
+            yields[read.sample.row, read.sample.regions] = read.sample.yields
+            for use in read.uses:
+                uses.setdefault(use.name, []).append(use)
+
+        poi, settings = _measurement(top["measurements"], self.measurement)
+        sets = [
+            self._read_set(shared, settings.get(name), poi, root.source)
+            for name, shared in uses.items()
+        ]
+        parameters = [parameter for one in sets for parameter in one.parameters]
+        if len({parameter.name for parameter in parameters}) < len(parameters):
+            raise top["channels"].error("have a modifier that is named like a bin of another")
+        first = _of_interest(poi, parameters, is_patched=bool(patches))
+        spec = Spec(
+            regions,
+            names,
+            yields[None],
+            (first, *(parameter for parameter in parameters if parameter is not first)),
+            tuple(modifier for one in sets for modifier in one.modifiers),
+            _observations(top["observations"], channels) if "observations" in top else None,
         )
-    if (kind := channels.uses[poi][0].type) != "normfactor":
-        raise config["poi"].error(f"is a {kind}; only a normfactor is supported")
+        # Counts can only be at fault in a region with no sample, and checking them is slow.
+        (replace(spec, observed=None) if yields.any(axis=0).all() else spec).check(root.source)
 
-    parameters, modifiers = [], []
-    for name in dict.fromkeys([poi, *channels.uses]):
-        uses = channels.uses[name]
-        found = _parameters(name, uses, yields, settings.get(name, {}), is_poi=name == poi)
-        parameters += found
-        modifiers += _modifiers([parameter.name for parameter in found], uses, yields)
-    if len({parameter.name for parameter in parameters}) < len(parameters):
-        raise top["channels"].error("have a modifier that is named like a bin of another")
-    observed = _observations(top["observations"], channels) if "observations" in top else None
-    names = tuple(channels.regions), tuple(channels.samples)
-    spec = Spec(*names, yields[None], tuple(parameters), tuple(modifiers), observed)
-    return spec.check(root.source)
+        noted = [remark for one in sets for remark in one.remarks]
+        noted += _effects_on_nothing(samples)
+        noted += [Remark(Unused.NO_SUCH_PARAMETER, name) for name in settings if name not in uses]
+        return spec, remarks.warnings(noted, root.source)
+
+    def _read_samples(self, channels: Sequence[_Channel], node: Node) -> list[_ReadSample]:
+        """Those that no patch touched come first, so that they keep their rows for any signal."""
+        listed = [(channel, name) for channel in channels for name in channel.samples]
+        listed.sort(key=lambda pair: not self._is_untouched(pair[0].samples[pair[1]]))
+        rows: dict[str, int] = {}
+        for _, name in listed:
+            rows.setdefault(name, len(rows))
+        if len(rows) > MAX_SAMPLES:
+            raise node.error(f"bring the model past {MAX_SAMPLES} samples")
+        return [self._read_sample(channel, name, rows[name]) for channel, name in listed]
+
+    def _is_untouched(self, sample: _Entry) -> bool:
+        return id(sample.node.value) in self._own_samples
+
+    def _read_sample(self, channel: _Channel, name: str, row: int) -> _ReadSample:
+        entry, regions = channel.samples[name], channel.regions
+        key = id(entry.node.value), channel.name, row, int(regions[0]), len(regions)
+        if key in self._samples:
+            return self._samples[key]
+        yields = numbers(entry.fields["data"], len(regions))
+        sample = Sample(name, channel.name, row, regions, yields)
+        uses = read_modifiers(entry.fields["modifiers"], sample)
+        is_empty = not yields.any() and not any(_varies(use, "histosys") for use in uses)
+        read = _ReadSample(sample, uses, is_empty)
+        if self._is_untouched(entry):
+            self._samples[key] = read
+        return read
+
+    def _read_set(
+        self, uses: list[Use], setting: _Entry | None, poi: Node, source: str
+    ) -> ParameterSet:
+        written = setting.node.value if setting else None
+        last = self._sets.get(uses[0].name)
+        if last and last.uses == uses and last.setting is written and last.poi == poi.text():
+            return last.found
+        found = parameter_set(uses, setting.fields if setting else {}, poi, source)
+        self._sets[uses[0].name] = _ReadSet(uses, written, poi.text(), found)
+        return found
 
 
-def _by_name(
-    node: Node, *required: str, optional: tuple[str, ...] = ()
-) -> dict[str, dict[str, Node]]:
+def _samples_in(workspace: object) -> Iterator[object]:
+    """The samples' tables, with no check: a patch may yet mend the workspace."""
+    for channel in _list_under(workspace, "channels"):
+        yield from _list_under(channel, "samples")
+
+
+def _list_under(table: object, key: str) -> list[object]:
+    value = table.get(key) if isinstance(table, Mapping) else None
+    return value if isinstance(value, list) else []
+
+
+def _by_name(node: Node, *required: str, optional: tuple[str, ...] = ()) -> dict[str, _Entry]:
     found = {}
     for item in node.items():
         fields = item.fields("name", *required, optional=optional)
-        if (name := fields["name"].text()) in found:
+        name = fields["name"].text()
+        if name in found:
             raise item.error(f"repeats the name {name!r}")
-        found[name] = fields
+        found[name] = _Entry(item, fields)
     return found
 
 
-def _numbers(node: Node, count: int, *, non_negative: bool = False) -> Array:
-    values = node.numbers(count, non_negative=non_negative)
-    if np.abs(values).max() > LARGEST:
-        raise node.refuse(f"at most {LARGEST:g}")
-    return values
+def _channels(node: Node) -> tuple[list[_Channel], tuple[str, ...]]:
+    """The channels, and the names of all their bins."""
+    listed = _by_name(node, "samples")
+    if not listed:
+        raise node.error("is empty")
+    channels: list[_Channel] = []
+    regions: list[str] = []
+    for name in sorted(listed):  # pyhf's order, which numbers the bins of a shared staterror
+        table = listed[name].fields["samples"]
+        samples = _by_name(table, "data", "modifiers")
+        count = len(next(iter(samples.values())).fields["data"].items()) if samples else 0
+        if not 0 < count <= MAX_REGIONS - len(regions):
+            raise table.error(f"must have samples and bins, up to {MAX_REGIONS:,} bins in all")
+        channels.append(_Channel(name, len(regions) + np.arange(count), samples))
+        regions += [f"{name}[{i}]" for i in range(count)] if count > 1 else [name]
+    return channels, tuple(regions)
 
 
-def _measurement(node: Node, name: str | None) -> dict[str, Node]:
-    if not (measurements := _by_name(node, "config")):
+def _measurement(node: Node, name: str | None) -> tuple[Node, dict[str, _Entry]]:
+    """The parameter of interest, and the settings by the modifier's name."""
+    measurements = _by_name(node, "config")
+    if not measurements:
         raise node.error("is empty")
     if name is not None and name not in measurements:
         raise unknown("measurement", name, measurements, node.source)
     chosen = measurements[next(iter(measurements)) if name is None else name]
-    return chosen["config"].fields("poi", optional=["parameters"])
+    config = chosen.fields["config"].fields("poi", optional=["parameters"])
+    settings = _by_name(config["parameters"], optional=SETTINGS) if "parameters" in config else {}
+    return config["poi"], settings
 
 
-def _observations(node: Node, channels: _Channels) -> Array | None:
-    if not (listed := _by_name(node, "data")):
+def _of_interest(poi: Node, parameters: Sequence[Parameter], *, is_patched: bool) -> Parameter:
+    """A modifier of one bin may be named without the bin's number."""
+    name = poi.text()
+    for parameter in parameters:
+        if name in (parameter.name, parameter.group):
+            return parameter
+    modifier, bracket, _ = name.rpartition("[")
+    bins = [parameter.name for parameter in parameters if bracket and parameter.group == modifier]
+    if bins:
+        raise unknown("parameter", name, bins, poi.place)
+    remedy = (
+        "the patch adds no signal" if is_patched else "a background-only workspace needs a --patch"
+    )
+    raise poi.error(f"is {name!r}, which no sample has: {remedy}")
+
+
+def _observations(node: Node, channels: Sequence[_Channel]) -> Array | None:
+    """The counts, (1, regions), or None if the list is empty."""
+    listed = _by_name(node, "data")
+    if not listed:
         return None
-    counts = np.zeros(len(channels.regions))
-    for name, regions in channels.bins.items():
-        if name not in listed:
-            raise node.error(f"lack the channel {name!r}")
-        counts[regions] = _numbers(listed[name]["data"], len(regions), non_negative=True)
-    return counts[None]
+    counts = []
+    for channel in channels:
+        if channel.name not in listed:
+            raise node.error(f"lack the channel {channel.name!r}")
+        data = listed[channel.name].fields["data"]
+        counts.append(numbers(data, len(channel.regions), non_negative=True))
+    return np.concatenate(counts)[None]
 
 
-def _bins(uses: list[_Use]) -> Index:
-    """The regions of a staterror's or a shapesys's parameters, one each."""
-    return np.unique(np.concatenate([use.regions for use in uses]))
+def _varies(use: Use, kind: str) -> bool:
+    """Whether it is a modifier of this kind whose variations differ from the nominal."""
+    modifier = use.modifier
+    if use.type != kind or modifier is None:
+        return False
+    return bool(modifier.up.any() or modifier.down.any())
 
 
-def _relative_errors(uses: list[_Use], yields: Array) -> Array:
-    bins, variance = _bins(uses), np.zeros(yields.shape[1])
-    for use in uses:
-        variance[use.regions] += _numbers(use.data, len(use.regions), non_negative=True) ** 2
-    total = yields[sorted({use.sample for use in uses})][:, bins].sum(axis=0)
-    errors = np.zeros(len(bins))
-    np.divide(np.sqrt(variance[bins]), total, out=errors, where=total > 0)
-    return errors
-
-
-def _check_shared(name: str, uses: list[_Use]) -> None:
-    first = uses[0]
-    for use in uses[1:]:
-        if use.type != first.type and {use.type, first.type} != {"normsys", "histosys"}:
-            raise use.node.error(f"is a {use.type}, but {name!r} is a {first.type} elsewhere")
-        if use.type == "shapesys":
-            raise use.node.error(f"shares the shapesys {name!r}, which belongs to one sample")
-        if use.type == "shapefactor" and len(use.regions) != len(first.regions):
-            raise use.node.error(f"shares the shapefactor {name!r} among unequal numbers of bins")
-
-
-def _parameters(
-    name: str, uses: list[_Use], yields: Array, settings: dict[str, Node], *, is_poi: bool
-) -> list[Parameter]:
-    _check_shared(name, uses)
-    kind = uses[0].type
-    for key, node in settings.items():
-        if key not in ("name", "inits", "bounds", "fixed", *_TYPES[kind]):
-            raise node.error(f"is not supported for a {kind}")
-    if kind == "lumi" and "sigmas" not in settings:
-        raise InputError(f"{uses[0].node.place}: the measurement gives no sigmas for {name!r}")
-
-    widths = np.ones(len(uses[0].regions) if kind == "shapefactor" else 1)
-    if kind in ("staterror", "shapesys"):
-        widths = _relative_errors(uses, yields)
-    count, held = len(widths), widths == 0
-    widths[held] = 1
-
-    def setting(key: str, default: Array) -> Array:
-        if key not in settings:
-            return default
-        values = _numbers(settings[key], count, non_negative=kind == "shapesys")
-        if key in ("sigmas", "factors") and values.min() <= 0:
-            raise settings[key].refuse("positive")
-        return values
-
-    is_theta = kind in ("normsys", "histosys")
-    nominal = np.full(count, 0.0 if is_theta else 1.0)
-    if kind == "shapesys":
-        factors = setting("factors", widths**-2)
-        centres, widths = setting("auxdata", widths**-2) / factors, factors**-0.5
-    else:
-        centres, widths = setting("auxdata", nominal), setting("sigmas", widths)
-    starts = setting("inits", centres if kind == "lumi" else nominal)
-    bounds = np.tile([-np.inf if is_theta or is_poi else 0.0, np.inf], (count, 1))
-    if "bounds" in settings:
-        bounds = np.array([item.numbers(2) for item in settings["bounds"].items(count)])
-        if (bounds[:, 0] > bounds[:, 1]).any():
-            raise settings["bounds"].refuse("[lower, upper] pairs in that order")
-    if "fixed" in settings:
-        held[:] = settings["fixed"].flag()
-    if not is_poi:
-        if ((starts < bounds[:, 0]) | (starts > bounds[:, 1]))[~held].any():
-            raise settings["name"].error(f"({name!r}) starts outside its bounds, at {starts}")
-        bounds[held] = starts[held, None]
-    constraint = "free" if not _TYPES[kind] else "poisson" if kind == "shapesys" else "gaussian"
-    names = [f"{name}[{i}]" for i in range(count)] if kind in _PER_BIN else [name]
-    columns = zip(names, starts, bounds, centres, widths, strict=True)
-    return [
-        Parameter(label, start, low, high, constraint, centre, width, name)  # type: ignore[arg-type]
-        for label, start, (low, high), centre, width in columns
-    ]
-
-
-def _modifiers(names: list[str], uses: list[_Use], yields: Array) -> list[Modifier]:
-    found, bins = [], _bins(uses)
-    for use in uses:
-        where = use.sample, use.regions
-        if use.type == "normsys":
-            sides = use.data.fields("hi", "lo")
-            up, down = (np.array([[sides[key].positive() - 1]]) for key in ("hi", "lo"))
-            found.append(Modifier(names[0], *where, "code4", up, down))
-        elif use.type == "histosys":
-            sides = use.data.fields("hi_data", "lo_data")
-            up, down = (
-                _numbers(sides[key], len(use.regions))[None] - yields[where]
-                for key in ("hi_data", "lo_data")
-            )
-            found.append(Modifier(names[0], *where, "shift", up, down))
-        elif use.type in _PER_BIN:
-            shared = use.type == "shapefactor"  # its bins are the same parameters in each channel
-            indices = np.arange(len(names)) if shared else np.searchsorted(bins, use.regions)
-            pairs = zip(indices, use.regions[:, None], strict=True)
-            found += [Modifier(names[index], use.sample, region) for index, region in pairs]
-        else:
-            found.append(Modifier(names[0], *where))
-    return found
+def _effects_on_nothing(samples: Sequence[_ReadSample]) -> Iterator[Remark]:
+    """Each normsys that a sample has only in channels where it has no events."""
+    empty = [read for read in samples if read.is_empty]
+    rows = {read.sample.row for read in empty}
+    filled = [read for read in samples if read.sample.row in rows and not read.is_empty]
+    acting = {(read.sample.row, use.name) for read in filled for use in read.uses}
+    for read in empty:
+        for use in read.uses:
+            if (read.sample.row, use.name) not in acting and _varies(use, "normsys"):
+                yield Remark(Unused.EFFECT_ON_ZERO, f"{use.name} on {read.sample.name}")

@@ -9,10 +9,11 @@ import numpy as np
 import sympy as sp
 
 from symcalc.arrays import Array
+from symcalc.reading.counting_outline import Outline, Systematic
 from symcalc.reading.node import Node
 from symcalc.symbolic.evaluate import vectorised
 from symcalc.symbolic.parse import names_in, parse, symbol
-from symcalc.symbolic.printing import readable
+from symcalc.symbolic.printing import latex, readable
 from symcalc.symbolic.profiling import export
 from symcalc.symbolic.profiling.elimination import Root, resolved
 from symcalc.symbolic.profiling.profile import Likelihood
@@ -25,7 +26,7 @@ class Printed(NamedTuple):
 
     @classmethod
     def of(cls, expression: sp.Basic) -> "Printed":
-        return cls(readable(expression), sp.latex(expression, ln_notation=True))
+        return cls(readable(expression), latex(expression))
 
 
 class ClosedForm(NamedTuple):
@@ -42,7 +43,7 @@ class ClosedForm(NamedTuple):
 
 @dataclass
 class SymbolicModel:
-    """Reads a file that the numeric reader has accepted, so it checks nothing."""
+    """The yields, factors and constraints of a counting model, as SymPy expressions."""
 
     values: Mapping[str, float]
     yields: dict[str, list[sp.Expr]] = field(default_factory=dict)
@@ -54,25 +55,28 @@ class SymbolicModel:
     chi2: sp.Expr = sp.S.Zero
 
     @classmethod
-    def read(
-        cls, root: Node, regions: tuple[str, ...], free: list[str], values: Mapping[str, float]
-    ) -> "SymbolicModel":
-        model, top = cls(values), _table(root)
-        samples = {"signal": top["signal"], **top["backgrounds"].entries()}
-        for name, node in samples.items():
-            model.yields[name] = list(map(model._number, _table(node)["yields"].items()))
-            if name in free:
-                factor = model._unknown(name, "mu", 1)
-                model.factors += [(name, region, factor) for region in range(len(regions))]
-        systematics = top["systematics"].entries() if "systematics" in top else {}
-        for name, node in systematics.items():
-            model._systematic(name, _table(node), len(regions))
-        model._constrain(list(systematics), top.get("correlations", Node([])))
-        errors = {
-            k: t["stat_errors"] for k, v in samples.items() if "stat_errors" in (t := _table(v))
-        }
-        for region, name in enumerate(regions):
-            model._stat_error(name, region, {k: v.items()[region] for k, v in errors.items()})
+    def of(cls, outline: Outline, values: Mapping[str, float]) -> "SymbolicModel":
+        """The model of a file.
+
+        Parameters
+        ----------
+        outline
+            The file, whose numbers the numeric model has already checked.
+        values
+            Numbers for some of the symbols.
+        """
+        model, regions = cls(values), range(len(outline.regions))
+        for sample in outline.samples:
+            model.yields[sample.name] = list(map(model._number, sample.yields.items))
+            if sample.is_free:
+                factor = model._unknown(sample.name, "mu", 1)
+                model.factors += [(sample.name, region, factor) for region in regions]
+        for systematic in outline.systematics:
+            model._systematic(systematic)
+        model._constrain([one.name for one in outline.systematics], outline.correlations)
+        errors = {s.name: s.stat_errors.items for s in outline.samples if s.stat_errors}
+        for region, name in enumerate(outline.regions):
+            model._stat_error(name, region, {key: row[region] for key, row in errors.items()})
         model._rename()
         return model
 
@@ -134,7 +138,7 @@ class SymbolicModel:
         yield ClosedForm(
             Printed.of(z.xreplace(fitted)),
             {name: Printed.of(fitted[unknown]) for name, unknown in self.unknowns.items()},
-            [(Printed(str(name), sp.latex(name)), Printed.of(value)) for name, value in steps],
+            [(Printed(str(name), latex(name)), Printed.of(value)) for name, value in steps],
             [
                 export.module(likelihood, chain, self.nominal, positive, symbols, polish=polish)
                 for polish in (False, True)
@@ -153,27 +157,26 @@ class SymbolicModel:
         self.nominal[unknown] = sp.Integer(nominal)
         return unknown
 
-    def _systematic(self, name: str, table: dict[str, Node], count: int) -> None:
-        theta = self._unknown(name, "theta", 0)
-        linear = (
-            "response" not in table or table["response"].choice("linear", "lognormal") == "linear"
-        )
-        for sample, effect in table["effects"].entries().items():
-            for region in range(count):
-                node = _in_region(effect, region)
-                sides = [_table(node)[key] for key in ("up", "down")] if node.is_table else [node]
-                up, *down = sizes = [self._number(_in_region(side, region)) for side in sides]
-                self.effects += sizes
+    def _systematic(self, systematic: Systematic) -> None:
+        theta = self._unknown(systematic.name, "theta", 0)
+        linear = not systematic.is_lognormal
+        for effect in systematic.effects:
+            for place, region in enumerate(effect.regions):
+                up = self._number(effect.up.at(place))
+                self.effects.append(up)
                 factor = 1 + up * theta if linear else (1 + up) ** theta
-                if any(sizes) and down and not (linear and down == [-up]):
-                    factor = sp.Function("code4p" if linear else "code4")(theta, *sizes)
-                self.factors.append((sample, region, factor))
+                if effect.down is not None:
+                    down = self._number(effect.down.at(place))
+                    self.effects.append(down)
+                    if any([up, down]) and not (linear and down == -up):
+                        factor = sp.Function("code4p" if linear else "code4")(theta, up, down)
+                self.factors.append((effect.sample, region, factor))
 
-    def _constrain(self, names: list[str], correlations: Node) -> None:
+    def _constrain(self, names: list[str], correlations: Mapping[tuple[str, str], float]) -> None:
         matrix = sp.eye(len(names))
-        for item in correlations.items():
-            i, j = (names.index(name.text()) for name in item.items()[:2])
-            matrix[i, j] = matrix[j, i] = self._number(item.items()[2])
+        for (first, second), coefficient in correlations.items():
+            i, j = names.index(first), names.index(second)
+            matrix[i, j] = matrix[j, i] = sp.Rational(repr(coefficient))
         if names:
             thetas = sp.Matrix([self.unknowns[name] for name in names])
             self.chi2 += (thetas.T * matrix.inv() * thetas)[0].expand()
@@ -210,11 +213,3 @@ def _agreement(
     for name, formula in [*((root.unknown.name, root.value) for root in chain), ("", z)]:
         (values[name],) = vectorised([formula], list(values))(*values.values())
     return float(np.mean(np.abs(values[""] - solved) < 1e-4 * (1 + solved)))
-
-
-def _table(node: Node) -> dict[str, Node]:
-    return {key.strip().lower(): value for key, value in node.entries().items()}
-
-
-def _in_region(node: Node, region: int) -> Node:
-    return node.items()[region] if node.is_list else node
