@@ -17,8 +17,8 @@ from .output import facts, figures, show, table
 
 if TYPE_CHECKING:
     from symcalc.counting.model import CountingModel
-    from symcalc.counting.results import TableLayout
     from symcalc.counting.table import CountingTable
+    from symcalc.results import TableLayout
 
 MOST_ROWS = 50
 _MOST_COLUMNS, _MINOR = 6, ("minus2", "plus2", "cls_median")  # left to --output in a wide table

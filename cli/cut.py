@@ -10,7 +10,7 @@ from .options import Json, Output, Plot, Where
 from .output import answer, facts, figures, show
 
 if TYPE_CHECKING:
-    from symcalc.counting.plans import Cut
+    from symcalc.counting.results import Cut
 
 
 def command(

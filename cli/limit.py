@@ -11,7 +11,7 @@ from .options import Json, Output, Plot, Running
 from .output import answer, figures, measured, table
 
 if TYPE_CHECKING:
-    from symcalc.counting.plans import Limit, Outcomes
+    from symcalc.inference.results import Limit, Outcomes
 
 _BANDS = {"minus2": "−2σ", "minus1": "−1σ", "median": "median", "plus1": "+1σ", "plus2": "+2σ"}
 _COLUMNS = {
@@ -66,7 +66,7 @@ def _row(outcomes: "Outcomes | None") -> list[Any]:
 def _render(result: "Limit") -> Iterator[RenderableType]:
     limits, level = _row(result.upper_limit), f"{100 * result.cl:.10g}% CL"
     seen = result.mu_interval is not None
-    median = f"{figures(result.upper_limit.expected.median)} expected"
+    median = f"{figures(limits[3])} expected"
     found = f"mu < {figures(limits[0])}" if limits[0] is not None else "No observed limit"
     yield answer(f"{found} at {level} ({median})" if seen else f"mu < {median} at {level}")
     labels = ["Observed", *(f"Expected {band}" for band in _BANDS.values())]

@@ -11,7 +11,7 @@ from .options import Json, Output, Workers
 from .output import answer, facts, figures
 
 if TYPE_CHECKING:
-    from symcalc.counting.plans import Reach
+    from symcalc.counting.results import Reach
 
 _COLUMNS = {"s_needed": "s", "scale": "scale", "max_z": "max_z"}
 

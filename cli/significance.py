@@ -12,7 +12,7 @@ from .options import Json, Output, Running
 from .output import answer, figures, measured, probability, table
 
 if TYPE_CHECKING:
-    from symcalc.counting.results import Expected, Significance
+    from symcalc.inference.results import Expected, Significance
 
 _COLUMNS = {f"{x}_{part}": f"{part}.{x}" for part in ("expected", "observed") for x in "zp"}
 _TOY_COLUMNS = {

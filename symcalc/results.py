@@ -6,9 +6,9 @@ A result is a frozen dataclass whose fields are the JSON's keys. A field declare
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,10 @@ from symcalc import __version__
 
 LIBRARY_ONLY = {"json": "never"}
 OPTIONAL = {"json": "if set"}
+
+#: A float, or an array with one for each point of a model that has several.
+Number: TypeAlias = Any
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -28,10 +32,69 @@ class Notice:
 
 @dataclass(frozen=True)
 class Interval:
-    """A 68% interval. An end that does not exist is None; with many points each is an array."""
+    """An end that does not exist is None; with many points each is an array."""
 
-    lower: Any
-    upper: Any
+    lower: Number
+    upper: Number
+
+
+@dataclass(frozen=True)
+class Taken:
+    """How one row or column of a yield table was taken. docs/yield-tables.md lists the roles."""
+
+    name: str
+    role: str
+    #: The rows or columns that a total sums, or the one that a part or an error belongs to.
+    of: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class TableLayout:
+    """How a yield table was read. Its regions are in its "rows" or its "columns"."""
+
+    regions_in: str
+    rows: tuple[Taken, ...]
+    columns: tuple[Taken, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Answer:
+    """What the answers about a model share."""
+
+    #: In a row of a patch set, the signal's name.
+    signal: str | None = field(default=None, metadata=OPTIONAL)
+    #: For a yield table, how each of its rows and columns was taken.
+    yield_table: TableLayout | None = field(default=None, metadata=OPTIONAL)
+
+
+class LazyRows(Sequence[Any]):
+    """Rows that are made when they are read: a million of them stay in their arrays."""
+
+    def __init__(self, count: int, make: Callable[[int], Any]) -> None:
+        self._rows, self._make = range(count), make
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} rows>"
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, index: Any) -> Any:
+        rows = self._rows[index]
+        return list(map(self._make, rows)) if isinstance(rows, range) else self._make(rows)
+
+
+def at_point(result: T, point: int) -> T:
+    """One point of a result for several, with None for NaN."""
+    one: Any = result
+    if isinstance(result, np.ndarray):
+        one = result[point].item()
+        one = None if isinstance(one, float) and math.isnan(one) else one
+    elif isinstance(result, dict):
+        one = {key: at_point(value, point) for key, value in result.items()}
+    elif is_dataclass(result) and not isinstance(result, type):
+        one = replace(result, **at_point(vars(result), point))
+    return one  # type: ignore[no-any-return]
 
 
 def to_dict(result: object) -> dict[str, Any]:
@@ -68,8 +131,8 @@ def to_dict(result: object) -> dict[str, Any]:
 
 def _members(result: Any) -> dict[str, Any]:
     return {
-        field.name: getattr(result, field.name)
-        for field in fields(result)
-        if field.metadata != LIBRARY_ONLY
-        and not (field.metadata == OPTIONAL and getattr(result, field.name) is None)
+        member.name: getattr(result, member.name)
+        for member in fields(result)
+        if member.metadata != LIBRARY_ONLY
+        and not (member.metadata == OPTIONAL and getattr(result, member.name) is None)
     }

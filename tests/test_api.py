@@ -18,7 +18,7 @@ LISTED = Path(__file__).with_name("api.txt")
 # Each module of results, and the label under which api.txt lists them.
 RESULTS = {
     "counting.results": "counting",
-    "counting.plans": "counting",
+    "inference.results": "counting",
     "unbinned.results": "weighted",
     "weighted.results": "weighted",
     "weighted.coverage.results": "weighted",
@@ -27,6 +27,9 @@ RESULTS = {
 }
 # Single classes, by their name in api.txt.
 OTHER_RESULTS = {
+    "counting.Answer": "results.Answer",
+    "counting.TableLayout": "results.TableLayout",
+    "counting.Taken": "results.Taken",
     "Derivation": "counting.derive.Derivation",
     "Interval": "results.Interval",
     "NegativeLogLikelihood": "template.cost.NegativeLogLikelihood",

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from symcalc.arrays import Array
-from symcalc.counting import notices as diagnostics
+from symcalc.counting.discovery import discovery_test
+from symcalc.counting.notices import degenerate
 from symcalc.counting.planning.axes import Axis
 from symcalc.counting.read import model_file
 from symcalc.counting.read.model_numbers import numeric_model
 from symcalc.counting.read.sources import FromModelFile
-from symcalc.counting.significance import profile
 from symcalc.errors import InputError, NoAnswerError
 from symcalc.files.documents import read_document
 from symcalc.files.paths import PathLike, check_output, write_text
+from symcalc.inference.hypotheses import Asimov
 from symcalc.reading.node import Node, argument
 from symcalc.results import LIBRARY_ONLY, Notice
 from symcalc.symbolic.deadline import within
@@ -92,9 +93,9 @@ def derive(
 
     points = _sample(symbolic, root)
     case = FromModelFile(outline, values).case({k: Axis(v) for k, v in points.items()})
-    for notice in diagnostics.degenerate(case):
+    for notice in degenerate(case):
         raise NoAnswerError(f"no closed form. {notice.message}")
-    solved = profile(case.source, "prefit")
+    solved = discovery_test(case, Asimov.PREFIT)
     if np.isinf(solved.z).any():
         raise NoAnswerError("Z is infinite: a region has signal but no background")
     inside = ~solved.at_bound.any(axis=1) & (solved.z > 0)

@@ -1,74 +1,126 @@
-"""A model as the computations receive it, and the settings of a method."""
+"""A counting model as the computations receive it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from symcalc.arrays import Mask
+from symcalc.counting.likelihood.poisson import CountingLikelihood
 from symcalc.counting.one_region.spec import OneRegion, recognised
-from symcalc.counting.read.options import nowhere
-from symcalc.counting.results import Answer, TableLayout, at_point
 from symcalc.counting.spec import Spec
 from symcalc.errors import InputError
-from symcalc.reading.node import argument
-from symcalc.results import Notice
-
-if TYPE_CHECKING:
-    from symcalc.parallel import Runner
+from symcalc.inference.batch import Batch, nowhere
+from symcalc.inference.hypotheses import Asimov, Hypotheses
+from symcalc.inference.methods import Method
+from symcalc.results import Answer, Notice, TableLayout
 
 Source: TypeAlias = OneRegion | Spec
+A = TypeVar("A", bound=Answer)
+
+
+@dataclass(frozen=True)
+class Focus:
+    """A user's choice of the parameter of interest and its null, and of parameters to hold."""
+
+    poi: str | None = None
+    null: float = 0.0
+    fix: Mapping[str, float] | None = None
+    start: Mapping[str, float] | None = None
 
 
 @dataclass(frozen=True)
 class Case:
+    """A model, how to speak of its points, and what is asked of it.
+
+    Attributes
+    ----------
+    batched, place
+        Whether results hold arrays, and how a message names a point: see ``Batch``.
+    notices, yield_table
+        Warnings from reading the model, and how its table was read if it came from one.
+    """
+
     source: Source
-    #: Whether results hold arrays, as for a table or a grid, even of one point.
     batched: bool = False
     place: Callable[[int], str] = nowhere
-    #: Warnings from reading the model.
     notices: tuple[Notice, ...] = ()
     yield_table: TableLayout | None = None
+    focus: Focus = field(default_factory=Focus)
 
     @property
-    def has_signal(self) -> bool:
-        return isinstance(self.source, Spec) or self.source.s is not None
-
-    @property
-    def has_data(self) -> bool:
-        source = self.source
-        return (source.observed if isinstance(source, Spec) else source.n) is not None
+    def batch(self) -> Batch:
+        return Batch(self.batched, self.place)
 
     @property
     def sentence(self) -> str:
         return self.source.sentence(numbers=not self.batched)
 
-    def finished(self, result: Any) -> Any:
-        """A result of arrays, as plain numbers if the model has one point."""
-        if isinstance(result, Answer):
-            result = replace(result, yield_table=self.yield_table)
-        return result if self.batched else at_point(result, 0)
+    @property
+    def tests_signal_strength(self) -> bool:
+        """Whether the question is the usual one: of mu against 0, with the model as it stands."""
+        focus = self.focus
+        if focus.null != 0 or focus.fix:
+            return False
+        if focus.poi is None and isinstance(self.source, OneRegion):
+            return True
+        spec = self.source.spec
+        return spec.has_signal_strength and focus.poi in (None, spec.parameters[0].name)
 
-    def flag(
-        self, code: str, where: Mask | np.bool_, message: Callable[[int], str]
-    ) -> list[Notice]:
-        """One warning for all the points at which something holds, worded for the first."""
-        if not np.count_nonzero(where):
-            return []
-        first, others = int(where.argmax()), int(where.sum()) - 1
-        more = f" The same holds in {others:,} more of the {where.size:,} cases." * (others > 0)
-        return [Notice(code, f"{self.place(first)}{message(first)}{more}")]
+    @property
+    def one_region(self) -> OneRegion | None:
+        """The model as the kernels take it, if it was given so and they answer the question."""
+        is_given_so = isinstance(self.source, OneRegion) and self.tests_signal_strength
+        return self.source if is_given_so else None  # type: ignore[return-value]
 
-    def asimov(self, choice: str | None, default: str = "prefit") -> str:
-        word = default if choice is None else argument("asimov", choice).choice("prefit", "postfit")
-        if word == "postfit" and not self.has_data:
-            raise InputError("asimov postfit needs observed counts")
-        return word
+    @cached_property
+    def likelihood(self) -> CountingLikelihood:
+        """That of the model as it stands, whatever the focus."""
+        return CountingLikelihood(self.source.spec)
 
-    def countable(self, method: str, *, known: bool, on_off: bool) -> OneRegion:
+    @cached_property
+    def hypotheses(self) -> Hypotheses:
+        focus, first = self.focus, self.source.spec.parameters[0].name
+        poi = first if focus.poi is None else focus.poi
+        chosen = Hypotheses.about(self.likelihood, poi, focus.null, focus.fix, focus.start)
+        return replace(chosen, batch=self.batch)
+
+    def focused(self, focus: Focus) -> "Case":
+        """The same model under another question."""
+        if focus == self.focus:
+            return self
+        return replace(self, focus=focus).sharing(self.likelihood)
+
+    def sharing(self, likelihood: CountingLikelihood) -> "Case":
+        """Take a likelihood of this model that is laid out already."""
+        vars(self)["likelihood"] = likelihood
+        return self
+
+    def at_postfit_values(self, asimov: Asimov) -> Spec:
+        """The model with its nuisances' values and centres where ``asimov`` has them."""
+        truth = self.hypotheses.truth(asimov)
+        return self.source.spec.centred(truth[:, self.likelihood.layout.places])
+
+    def asimov(self, word: str | None) -> Asimov:
+        return Asimov.chosen(word, has_data=self.source.has_data)
+
+    def signed(self, result: A, notices: tuple[Notice, ...]) -> A:
+        """A result with the model's own warnings first, and with how its table was read."""
+        every = dict.fromkeys((*self.notices, *notices))
+        return replace(result, warnings=tuple(every), yield_table=self.yield_table)  # type: ignore[call-arg]
+
+    def as_one_region(self) -> OneRegion | None:
+        """The model as the kernels and exact sums take it, in whatever form it was given."""
+        if not self.tests_signal_strength:
+            return None
+        return self.one_region or recognised(self.source.spec)
+
+    def countable(self, method: Method, *, known: bool, on_off: bool) -> OneRegion:
         """The model for a method that sums over counts, or an error that says what it needs."""
-        model = self.source if isinstance(self.source, OneRegion) else recognised(self.source)
+        if not self.tests_signal_strength:
+            raise InputError(f"method {method} tests mu against 0, with no poi, null or fix")
+        model = self.as_one_region()
         if model is not None:
             single = model.is_counted and len(model.b) == 1
             exact = np.isinf(model.tau).all(axis=0)
@@ -79,31 +131,3 @@ class Case:
             f"{self.place(0)}method {method} needs {' or '.join(needs)}; "
             "method toys works for any model"
         )
-
-
-@dataclass(frozen=True)
-class Toys:
-    count: int
-    seed: int
-    runner: "Runner"
-
-
-def settle(
-    method: str | None,
-    methods: tuple[str, ...],
-    toys: int | None,
-    running: tuple[int | None, int, str | None],
-    default_toys: int = 100_000,
-) -> tuple[str, Toys | None]:
-    """The method's name and its toys. A number of toys alone chooses the method toys."""
-    implied = "asymptotic" if toys is None else "toys"
-    name = implied if method is None else argument("method", method).choice(*methods)
-    if name != "toys":
-        if toys is not None:
-            raise InputError(f"a number of toys needs method toys, but the method is {name}")
-        return name, None
-    from symcalc.parallel import MAX_TOYS, Runner, choose_seed
-
-    seed, jobs, scheduler = running
-    count = default_toys if toys is None else argument("toys", toys).integer(1, MAX_TOYS)
-    return name, Toys(count, choose_seed(seed), Runner(jobs, scheduler))

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 from symcalc.arrays import Index
 from symcalc.counting.model import CountingModel
-from symcalc.counting.plans import Limit, Reach, Scan
 from symcalc.counting.read.sources import FromOptions, Recipe
-from symcalc.counting.results import Significance
+from symcalc.counting.results import Reach, Scan
 from symcalc.counting.rows import Rows, in_order, shared_warnings, with_warnings, without_numbers
 from symcalc.errors import InputError, NoAnswerError
+from symcalc.inference.results import ConfidenceInterval, Limit, Significance
 from symcalc.results import Notice
 
-AnyResult = Significance | Limit | Reach | Scan
+AnyResult = Significance | Limit | ConfidenceInterval | Reach | Scan
 _Failure = InputError | NoAnswerError
 
 # Each batch of signals takes one copy of the workspace to a worker. A few each keep all busy.

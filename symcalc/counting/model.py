@@ -4,40 +4,34 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from symcalc.counting import significance
-from symcalc.counting.experiment import Case, settle
-from symcalc.counting.one_region.spec import OneRegion
+from symcalc.counting.experiment import Case, Focus
 from symcalc.counting.read.options import LARGEST, Options
 from symcalc.counting.read.sources import (
     FromOptions,
-    FromSpec,
     Reading,
     Recipe,
     from_document,
     from_path,
 )
-from symcalc.counting.results import Expected, Observed, Significance
+from symcalc.counting.results import Reach, Scan
 from symcalc.errors import InputError
 from symcalc.files.paths import PathLike
-from symcalc.reading.level import confidence_level
+from symcalc.inference.methods import Method, MethodOptions
+from symcalc.inference.results import ConfidenceInterval, Expected, Limit, Observed, Significance
+from symcalc.inference.significance import DEFAULT_TOYS
 from symcalc.reading.node import Node, argument
-
-if TYPE_CHECKING:
-    from symcalc.counting.plans import Limit, Reach, Scan
 
 Repeatable = float | Sequence[float] | None
 
 
 class CountingModel:
     """Counts in signal and control regions. Make one with ``load`` or a ``from_`` method.
-
-    Methods that can use toys take ``toys`` (their number), ``seed``, and ``jobs`` (local
-    processes) or ``scheduler`` (a Dask cluster's address).
 
     Examples
     --------
@@ -138,14 +132,13 @@ class CountingModel:
         signal
             Other signal yields, by region. A grid (points, regions) is solved together, and the
             result's numbers are then arrays.
-        asimov
-            "prefit", the default, or "postfit".
-        method
-            "asymptotic", the default, "toys", "exact" or "binomial".
+        asimov, method, toys, seed, jobs, scheduler
+            As for ``significance``.
         """
         case = self._case if signal is None else self._with_signal(signal)
-        name, runs = settle(method, significance.METHODS, toys, (seed, jobs, scheduler))
-        return significance.expected(case, name, case.asimov(asimov), runs)
+        options = MethodOptions(method, toys, seed, jobs, scheduler)
+        chosen, runs = options.choose(tuple(Method), DEFAULT_TOYS)
+        return significance.expected(case, chosen, case.asimov(asimov), runs)
 
     def observed(
         self,
@@ -156,13 +149,17 @@ class CountingModel:
         jobs: int = 1,
         scheduler: str | None = None,
     ) -> Observed:
-        """The signed significance of the observed counts."""
-        name, runs = settle(method, significance.METHODS, toys, (seed, jobs, scheduler))
-        return significance.observed(self._case, name, runs)
+        """The signed significance of the observed counts. The options are ``significance``'s."""
+        options = MethodOptions(method, toys, seed, jobs, scheduler)
+        return significance.observed(self._case, *options.choose(tuple(Method), DEFAULT_TOYS))
 
     def significance(
         self,
         *,
+        poi: str | None = None,
+        null: float = 0.0,
+        fix: Mapping[str, float] | None = None,
+        start: Mapping[str, float] | None = None,
         asimov: str | None = None,
         method: str | None = None,
         breakdown: bool = False,
@@ -171,40 +168,112 @@ class CountingModel:
         jobs: int = 1,
         scheduler: str | None = None,
     ) -> Significance:
-        """Both significances, as far as the model defines them, with what explains them."""
-        name, runs = settle(method, significance.METHODS, toys, (seed, jobs, scheduler))
-        return significance.significance(
-            self._case, name, self._case.asimov(asimov), runs, breakdown
-        )
+        """Is it there? Both significances, as far as the model defines them.
+
+        Parameters
+        ----------
+        poi, null
+            The parameter of interest, by default the signal strength, and its value with no signal.
+        fix, start
+            Parameters to hold at given values, and others' values to begin the fits at.
+        asimov
+            The nuisance parameters of expected data: nominal ("prefit", the default), or fitted to
+            the data without the signal ("postfit") or with it ("postfit-signal").
+        method
+            "asymptotic", the default, "toys", "exact" or "binomial".
+        breakdown
+            Also give Z with each systematic removed.
+        toys, seed, jobs, scheduler
+            The number of toys for each hypothesis, their seed, and local processes or the address
+            of a Dask cluster to run them on.
+        """
+        case = self._case.focused(Focus(poi, null, fix, start))
+        options = MethodOptions(method, toys, seed, jobs, scheduler)
+        chosen, runs = options.choose(tuple(Method), DEFAULT_TOYS)
+        return significance.significance(case, chosen, case.asimov(asimov), runs, breakdown)
 
     def limit(
         self,
         *,
+        poi: str | None = None,
+        null: float = 0.0,
+        fix: Mapping[str, float] | None = None,
+        start: Mapping[str, float] | None = None,
         cl: float | str = 0.95,
         mu: float = 1.0,
+        cls_only: bool = False,
         asimov: str | None = None,
         method: str | None = None,
         toys: int | None = None,
         seed: int | None = None,
         jobs: int = 1,
         scheduler: str | None = None,
-    ) -> "Limit":
-        """CLs at ``mu``, and upper limits on the signal strength at the level ``cl``.
+    ) -> Limit:
+        """How large can it be? CLs upper limits, observed and expected.
 
-        ``cl`` may be text such as "90%". ``asimov`` is "postfit" by default where there are data.
-        ``method`` is "asymptotic", the default, "exact" or "toys".
+        Parameters
+        ----------
+        cl
+            The confidence level, such as 0.9 or "90%".
+        mu
+            The value of the parameter of interest at which CLs is given.
+        cls_only
+            Give that CLs alone, and find no limit.
+        asimov
+            As for ``significance``, but "postfit" by default where there are data.
+        method
+            "asymptotic", the default, "exact" or "toys".
+        poi, null, fix, start, toys, seed, jobs, scheduler
+            As for ``significance``.
+
+        Examples
+        --------
+        >>> found = CountingModel.from_options(n=0, b=2).limit(method="exact")
+        >>> round(found.upper_limit.observed, 3)
+        2.996
+        """
+        from symcalc.counting import limits
+        from symcalc.inference.limits import LimitOptions
+
+        case = self._case.focused(Focus(poi, null, fix, start))
+        how = MethodOptions(method, toys, seed, jobs, scheduler)
+        options = LimitOptions.checked(
+            case.hypotheses, cl, mu, asimov, cls_only, how, limits.METHODS
+        )
+        return limits.limit(case, options)
+
+    def interval(
+        self,
+        *,
+        poi: str | None = None,
+        null: float = 0.0,
+        fix: Mapping[str, float] | None = None,
+        start: Mapping[str, float] | None = None,
+        cl: float | str | None = None,
+        method: str | None = None,
+    ) -> ConfidenceInterval:
+        """How large is it? The best value of the parameter of interest, and its interval.
+
+        Parameters
+        ----------
+        cl
+            The confidence level, such as 0.9 or "90%"; by default 68.27%.
+        method
+            "profile", the default.
+        poi, null, fix, start
+            As for ``significance``.
+
+        Examples
+        --------
+        >>> found = CountingModel.from_options(n=17, m=40, tau=8).interval()
+        >>> round(found.value, 3), round(found.interval.upper, 3)
+        (12.0, 16.524)
         """
         from symcalc.counting import limits
 
-        cl = confidence_level(cl)
-        if (mu := argument("mu", mu).non_negative()) > LARGEST:
-            raise argument("mu", mu).refuse(f"at most {LARGEST:g}")
-        running = seed, jobs, scheduler
-        name, runs = settle(method, limits.METHODS, toys, running, limits.DEFAULT_TOYS)
-        made = self._case.asimov(asimov, "postfit" if self._case.has_data else "prefit")
-        return limits.limit(self._case, cl, mu, name, made, runs)
+        return limits.interval(self._case.focused(Focus(poi, null, fix, start)), cl, method)
 
-    def reach(self, z: float = 5.0, *, asimov: str | None = None) -> "Reach":
+    def reach(self, z: float = 5.0, *, asimov: str | None = None) -> Reach:
         """The signal, and the factor on the luminosity, at which the expected Z is ``z``."""
         from symcalc.counting.planning.reach import reach
 
@@ -212,23 +281,24 @@ class CountingModel:
 
     def scan(
         self, vary: Mapping[str, Any], *, asimov: str | None = None, method: str = "asymptotic"
-    ) -> "Scan":
+    ) -> Scan:
         """The expected Z on a grid.
 
         Parameters
         ----------
         vary
             One or two quantities, each with its values or with text such as "1:1000:50:log".
+        asimov
+            As for ``significance``.
         method
             "asymptotic", "exact" or "binomial".
         """
         from symcalc.counting.planning.scan import scan
 
-        name = argument("method", method).choice("asymptotic", "exact", "binomial")
-        found = scan(lambda changes: self._blinded(self._recipe.case(changes)), vary, asimov, name)
-        if isinstance(self._recipe, FromSpec):
-            return replace(found, yield_table=self._recipe.yield_table)
-        return found
+        chosen, _ = MethodOptions(method).choose(
+            (Method.ASYMPTOTIC, Method.EXACT, Method.BINOMIAL), 0
+        )
+        return scan(lambda changes: self._blinded(self._recipe.case(changes)), vary, asimov, chosen)
 
     def __repr__(self) -> str:
         return f"<CountingModel: {self._case.sentence}>"
@@ -242,11 +312,7 @@ class CountingModel:
         return self
 
     def _blinded(self, case: Case) -> Case:
-        if not self._blind:
-            return case
-        if isinstance(source := case.source, OneRegion):
-            return replace(case, source=replace(source, n=None))
-        return replace(case, source=replace(source, observed=None))
+        return replace(case, source=case.source.blinded()) if self._blind else case
 
     def _with_signal(self, signal: ArrayLike) -> Case:
         count = len(self.regions)

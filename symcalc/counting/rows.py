@@ -8,16 +8,15 @@ from typing import Any, TypeVar
 import numpy as np
 
 from symcalc.arrays import Array, Index
-from symcalc.counting.plans import Scan
-from symcalc.counting.results import Answer, LazyRows, at_point
+from symcalc.counting.results import Scan
 from symcalc.files.numerals import Numerals
-from symcalc.results import LIBRARY_ONLY, Notice
+from symcalc.results import LIBRARY_ONLY, Answer, LazyRows, Notice, at_point
 
 Result = TypeVar("Result", bound=Answer)
 
 _MOST_WORDINGS = 3  # of one code, that a shared warning spells out
 _MOST_NAMES = 5  # published signals have long ones
-_CONVENTIONS = ("method", "asimov", "toys", "seed")
+_CONVENTIONS = ("method", "asimov", "toys", "seed", "poi", "null", "data")
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,12 @@ axis of points, so that a table or a scan is one model and one solve.
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from symcalc.arrays import Array, Index
 from symcalc.errors import InputError, listing
-
-if TYPE_CHECKING:
-    from symcalc.counting.likelihood.poisson import Likelihood
 
 Values: TypeAlias = float | Array  # one number, or one a point
 Kind: TypeAlias = Literal["scale", "linear", "power", "code4", "shift"]
@@ -67,7 +64,10 @@ class Modifier:
 
 @dataclass(frozen=True)
 class Spec:
-    """Regions, samples and what modifies them. The first parameter is the signal strength."""
+    """Regions, samples and what modifies them.
+
+    The first parameter is the default one of interest: as a rule, the signal strength.
+    """
 
     regions: tuple[str, ...]
     samples: tuple[str, ...]
@@ -78,15 +78,28 @@ class Spec:
     correlations: Mapping[tuple[str, str], float] = field(default_factory=dict)
 
     @cached_property
-    def likelihood(self) -> "Likelihood":
-        from symcalc.counting.likelihood.poisson import Likelihood
-
-        return Likelihood(self)
-
-    @cached_property
     def points(self) -> int:
         arrays = [self.yields, *(m.up for m in self.modifiers)]
         return max(map(len, arrays if self.observed is None else [*arrays, self.observed]))
+
+    @property
+    def has_data(self) -> bool:
+        return self.observed is not None
+
+    @property
+    def has_signal(self) -> bool:
+        """A general model always has one. ``OneRegion`` may not."""
+        return True
+
+    @cached_property
+    def has_signal_strength(self) -> bool:
+        """Whether the first parameter is a free factor, so that what it scales is a signal."""
+        first = self.parameters[0]
+        own = (modifier for modifier in self.modifiers if modifier.parameter == first.name)
+        return first.constraint == "free" and all(modifier.kind == "scale" for modifier in own)
+
+    def blinded(self) -> "Spec":
+        return replace(self, observed=None)
 
     @cached_property
     def signal_cells(self) -> Array:
@@ -176,10 +189,9 @@ class Spec:
     def with_luminosity(self, factor: Array) -> "Spec":
         return self.scaled(factor[:, None, None])
 
-    def centred(self, x: Array) -> "Spec":
-        """The model with its nominal values and its constraints' centres at the vectors x."""
-        columns = x.T[self.likelihood.layout.places]
-        pairs = zip(self.parameters, columns, strict=True)
+    def centred(self, values: Array) -> "Spec":
+        """The model with its nuisances' nominal values and centres moved, (points, parameters)."""
+        pairs = zip(self.parameters, values.T, strict=True)
         moved = tuple(replace(p, start=column, centre=column) for p, column in pairs)
         return replace(self, parameters=(self.parameters[0], *moved[1:]))
 

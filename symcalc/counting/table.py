@@ -34,6 +34,7 @@ class _Question:
 
 _SIGNIFICANCE = _Question(CountingModel.significance, ("method", "asimov", "toys"), draws_toys=True)
 _LIMIT = _Question(CountingModel.limit, ("cl", "mu", "method", "asimov", "toys"), draws_toys=True)
+_INTERVAL = _Question(CountingModel.interval, ("cl", "method"))
 _REACH = _Question(CountingModel.reach, ("z", "asimov"))
 _SCAN = _Question(CountingModel.scan, ("method", "asimov"), takes_groups=False)
 
@@ -142,6 +143,16 @@ class CountingTable:
             As for ``CountingModel.limit``.
         """
         return self._answers(_LIMIT, **options)
+
+    def interval(self, **options: Any) -> Rows:
+        """The best value and the interval of each row.
+
+        Parameters
+        ----------
+        **options
+            As for ``CountingModel.interval``.
+        """
+        return self._answers(_INTERVAL, **options)
 
     def reach(self, z: float = 5.0, **options: Any) -> Rows:
         """The signal and the luminosity that each row needs.

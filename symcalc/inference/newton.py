@@ -1,4 +1,4 @@
-"""The one minimiser: damped Newton with bounds, batched over a leading axis.
+"""Damped Newton steps with bounds, batched over a leading axis.
 
 An objective is a negative log-likelihood with its gradient and Hessian. Steps are taken in units
 of the Hessian's diagonal, so the parameters' own units do not matter. Where the objective is not
@@ -6,7 +6,6 @@ defined it returns inf or NaN, and the step is shortened.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -50,9 +49,14 @@ Objective = Callable[[Array, Index], tuple[Array, Array, Hessian]]
 Slopes = Callable[[Array], tuple[Array, Hessian]]
 
 
-@dataclass(frozen=True)
-class Minima:
-    """Where each row of a batch ended. A row that has not ``converged`` holds no answer."""
+class Descent(NamedTuple):
+    """Where each row of a batch ended. A row that has not ``converged`` is at its lowest so far.
+
+    Attributes
+    ----------
+    x : (rows, P)
+    value, converged : (rows,)
+    """
 
     x: Array
     value: Array
@@ -67,7 +71,7 @@ def minimize(
     *,
     tolerance: float = 1e-10,
     noise: float | Array = 0.0,
-) -> Minima:
+) -> Descent:
     """Minimise each row of ``start``, (batch, parameters). Equal bounds hold a parameter.
 
     A row ends once its Newton decrement is below ``tolerance`` times min(1, |value|), or below
@@ -76,7 +80,7 @@ def minimize(
     low, high = np.full(start.shape, lower, dtype=float), np.full(start.shape, upper, dtype=float)
     x = np.minimum(np.maximum(start, low), high)
     count = len(x)
-    found = Minima(x.copy(), np.full(count, np.nan), np.zeros(count, dtype=bool))
+    found = Descent(x.copy(), np.full(count, np.inf), np.zeros(count, dtype=bool))
     rows, floor = np.arange(count), np.full(count, noise)
     trial, value = x, np.full(count, np.inf)
     step, length, decrement = np.zeros(x.shape), np.ones(count), np.zeros(count)
@@ -84,9 +88,7 @@ def minimize(
     with np.errstate(all="ignore"):
         for _ in range(_MAX_EVALUATIONS):
             reached, gradient, hessian = objective(trial, rows)
-            # Close to the minimum the value's own rounding hides the gain; trust the step there.
-            slack = _ROUNDING * np.abs(value) + np.minimum(decrement, _NEAR) * (decrement < _NEAR)
-            better = (reached <= value + slack) & np.isfinite(reached + gradient.sum(axis=1))
+            better = is_lower(reached, value, decrement) & np.isfinite(gradient.sum(axis=1))
             if better.all():
                 x, value, length = trial, reached, np.ones(len(rows))
                 step, decrement = _direction(x, gradient, hessian, low, high)
@@ -102,7 +104,7 @@ def minimize(
             ended = done | ~(length > 1e-18) | ~np.isfinite(value + decrement)
             if ended.any():
                 found.x[rows[ended]] = np.where(done[:, None], trial, x)[ended]
-                found.value[rows[done]] = (value - decrement / 2)[done]
+                found.value[rows[ended]] = np.where(done, value - decrement / 2, value)[ended]
                 found.converged[rows[done]] = True
                 if ended.all():
                     break
@@ -111,8 +113,17 @@ def minimize(
                     part[~ended] for part in state
                 )
         else:
-            found.x[rows] = x
+            found.x[rows], found.value[rows] = x, value
     return found
+
+
+def is_lower(reached: Array, value: Array, decrement: Array) -> Mask:
+    """Whether a step that promised half of ``decrement`` went downhill from ``value``.
+
+    Close to the minimum the value's own rounding hides the gain, so there the step is trusted.
+    """
+    slack = _ROUNDING * np.abs(value) + np.where(decrement < _NEAR, decrement, 0)
+    return np.asarray((reached <= value + slack) & np.isfinite(reached))
 
 
 def minimize_convex(
@@ -122,7 +133,7 @@ def minimize_convex(
     bounds: tuple[Array, Array],
     tolerance: float,
     noise: Array,
-) -> Minima:
+) -> Descent:
     """``minimize`` for a convex objective with a dense Hessian, at half the cost.
 
     Any point where such an objective is flat is its minimum, so full steps are tried first, with
@@ -151,7 +162,7 @@ def minimize_convex(
     except np.linalg.LinAlgError:
         return minimize(objective, start, low, high, tolerance=tolerance, noise=noise)
     done = (decrement <= tolerance * np.minimum(value, 1) + noise) & (value < np.inf)
-    found = Minima(x, value - decrement / 2, done)
+    found = Descent(x, value - decrement / 2, done)
     if np.count_nonzero(done) < count:
         rest = np.flatnonzero(~done)
         again = minimize(
@@ -161,7 +172,7 @@ def minimize_convex(
             tolerance=tolerance,
             noise=noise[rest],
         )
-        found.x[rest], found.value[rest], found.converged[rest] = vars(again).values()
+        found.x[rest], found.value[rest], found.converged[rest] = again
     return found
 
 

@@ -4,14 +4,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symcalc.errors import NoAnswerError
+from symcalc.errors import InputError, NoAnswerError
 from symcalc.files.paths import PathLike
 from symcalc.plots.style import COLOURS, figure, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from symcalc.counting.plans import Cut, Limit, Scan
+    from symcalc.counting.results import Cut, Scan
+    from symcalc.inference.results import Limit
 
 _Z = "Expected significance Z"
 _THRESHOLDS = {3: ":", 5: "--"}
@@ -55,12 +56,14 @@ def _map(axes: "Axes", x: Any, y: Any, z: Any) -> None:
 
 
 def plot_limit(limit: "Limit", path: PathLike) -> None:
-    """CLs against mu, with its expected bands."""
+    """CLs against the parameter of interest, with its expected bands."""
     found = limit.upper_limit
+    if found is None or limit.cls_at is None:
+        raise InputError("a plot needs the limits of one model, and not CLs alone")
     ends = [x for x in (found.observed, *vars(found.expected).values()) if x is not None]
     if not ends:
         raise NoAnswerError("there is no limit to plot")
-    mu = np.linspace(0, 1.15 * max(ends), 61)
+    mu = limit.null + np.linspace(0, 1.15 * (max(ends) - limit.null), 61)
     curves = limit.cls_at(mu)
     band = curves.expected
     with figure(path) as drawing:
@@ -71,7 +74,8 @@ def plot_limit(limit: "Limit", path: PathLike) -> None:
         if curves.observed is not None:
             axes.plot(mu, curves.observed, "k", label=_with_limit("Observed", found.observed))
         axes.axhline(1 - limit.cl, color=COLOURS[1], linewidth=1, label=f"{100 * limit.cl:g}% CL")
-        axes.set(xlabel="Signal strength μ", ylabel="CLs", xlim=(0, mu[-1]), ylim=(0, 1.02))
+        label = "Signal strength μ" if limit.poi == "mu" else literal(limit.poi)
+        axes.set(xlabel=label, ylabel="CLs", xlim=(mu[0], mu[-1]), ylim=(0, 1.02))
         axes.legend(loc="upper right")
 
 

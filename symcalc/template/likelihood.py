@@ -63,7 +63,9 @@ class Problem:
             parts.append(Expansion(*(wall * term for term in barrier(sums, x.shape[1]))))
         return Expansion(*(-np.sum(terms, axis=0) for terms in zip(*parts, strict=True)))
 
-    def minimise(self, start: Array, toys: ArrayLike = 0, held: int | None = None) -> newton.Minima:
+    def minimise(
+        self, start: Array, toys: ArrayLike = 0, held: int | None = None
+    ) -> newton.Descent:
         """Fit each row of ``start``, with one parameter ``held`` where it starts."""
         rows = np.full(len(start), toys, np.intp)
         # An empty bin can draw the fit to where it expects nothing, beyond which ln L is undefined.
@@ -107,7 +109,7 @@ class Problem:
         held: int | None,
         wall: float = 0.0,
         patience: float = np.inf,
-    ) -> newton.Minima:
+    ) -> newton.Descent:
         """A row gives up after ``patience`` steps out of the domain."""
         misses = np.zeros(len(start))
 
@@ -122,7 +124,9 @@ class Problem:
         is_held = np.arange(start.shape[1]) == held
         lower = np.where(is_held, start, self.parameters.lower)
         upper = np.where(is_held, start, self.parameters.upper)
-        return newton.minimize(objective, start, lower, upper, tolerance=0.0, noise=_DECREMENT)
+        found = newton.minimize(objective, start, lower, upper, tolerance=0.0, noise=_DECREMENT)
+        found.value[~found.converged] = np.nan
+        return found
 
     def _constraints(self, x: Array, toys: Index) -> Expansion:
         widths = self.parameters.widths

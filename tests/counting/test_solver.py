@@ -11,10 +11,11 @@ from scipy.optimize import minimize
 from scipy.special import xlogy
 
 from symcalc import CountingModel, InputError
-from symcalc.counting import profiles
+from symcalc.counting.discovery import discovery_test
+from symcalc.counting.experiment import Case
 from symcalc.counting.likelihood import layout
-from symcalc.counting.one_region import closed_forms
 from symcalc.counting.read.options import Options
+from symcalc.inference.hypotheses import Asimov
 from tests import reference
 from tests.counting.generators import exact_z, random_model
 
@@ -84,10 +85,8 @@ def test_closed_forms_and_the_solver_agree(kind, count):
         values["sigma"] = list(b * rng.uniform(0.01, 1, b.shape))
     constraint = kind if "sigma" in values else None
     one = Options(values, [np.array([False])] * count, constraint).model()
-    for ours, solved in (
-        (closed_forms.expected(one), profiles.expected(one.spec, "prefit")),
-        (closed_forms.observed(one), profiles.observed(one.spec)),
-    ):
+    for asimov in (Asimov.PREFIT, None):
+        ours, solved = (discovery_test(Case(source), asimov) for source in (one, one.spec))
         assert ours.z == approx(solved.z, rel=1e-9, abs=1e-9)
         assert ours.backgrounds == approx(solved.backgrounds, rel=1e-6, abs=1e-7)
         assert ours.pulls == approx(solved.pulls, rel=1e-6, abs=1e-7)

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 from symcalc import CountingModel, CountingTable, InputError
+from symcalc.counting.likelihood.poisson import CountingLikelihood
 from symcalc.counting.read.workspace import Workspace
 from symcalc.reading.node import Node
 from tests.counting.generators import in_pyhf, pyhf_z, random_workspace
@@ -18,8 +19,7 @@ def test_the_likelihood_is_pyhfs(seed, bins):
     data = random_workspace(seed, bins)
     theirs, counts = in_pyhf(data)
     spec, _ = Workspace(Node(data)).read()
-    likelihood = spec.likelihood
-    objective = likelihood.objective(likelihood.observed())
+    likelihood = CountingLikelihood(spec)
     places = dict(zip((p.name for p in spec.parameters), likelihood.layout.places, strict=True))
     order = [places[name] for name in theirs.config.par_names]
     start, rng = np.array(theirs.config.suggested_init()), np.random.default_rng(seed)
@@ -28,7 +28,9 @@ def test_the_likelihood_is_pyhfs(seed, bins):
         values = start + rng.normal(size=len(start)) * np.where(start == 0, 1.2, 0.1)
         x = np.zeros((1, likelihood.layout.size))
         x[0, order] = values
-        differences.append(objective(x, np.array([0]))[0][0] + theirs.logpdf(values, counts)[0])
+        differences.append(
+            likelihood.nll(x, likelihood.observed)[0] + theirs.logpdf(values, counts)[0]
+        )
     assert np.ptp(differences) < 1e-10  # ours leaves out what depends on the data alone
 
 

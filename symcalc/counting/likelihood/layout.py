@@ -1,57 +1,53 @@
 """Where each parameter sits in the solver's vector.
 
-Shared parameters come first: those with linear factors, those with exponential ones, the rest.
-Where many parameters act on one region each, as the simulation's errors do, they follow in one
-group a region. The Hessian is then an arrow, and a fit's time is linear in the regions.
+Shared parameters come first. Where many parameters act on one region each, as the simulation's
+errors do, they follow in one group a region. The Hessian is then an arrow, and a fit's time is
+linear in the regions.
 """
-
-from collections import defaultdict
 
 import numpy as np
 
-from symcalc.counting.spec import Modifier, Spec
+from symcalc.arrays import Index, Mask
+from symcalc.counting.likelihood.entries import SHIFT, Entries
+from symcalc.counting.spec import Spec
 from symcalc.errors import InputError
 
 MAX_SHARED = 5_000
 MAX_CELLS = 10**8  # shared parameters × samples × regions
 _WORTH_AN_ARROW = 12
-_RANKS = {"scale": 0, "linear": 0, "power": 1, "code4": 1, "shift": 2}
 
 
 class Layout:
-    def __init__(self, spec: Spec) -> None:
-        acting: dict[str, list[Modifier]] = defaultdict(list)
-        for modifier in spec.modifiers:
-            acting[modifier.parameter].append(modifier)
-        names = [parameter.name for parameter in spec.parameters]
-        tied = {names[0], *(name for pair in spec.correlations for name in pair)}
-        local = [name for name in names if name not in tied and _is_local(acting[name])]
-        homes = {name: int(acting[name][0].regions[0]) for name in local}
-        if len(homes) < _WORTH_AN_ARROW:
-            homes = {}
-        ranks = {
-            name: min((_RANKS[m.kind] for m in acting[name]), default=2)
-            for name in names
-            if name not in homes
-        }
+    """The order of the parameters.
 
-        #: How many parameters have linear factors, have any factors, and are shared.
-        self.linear, self.factors, self.shared = (
-            sum(rank <= limit for rank in ranks.values()) for limit in range(3)
-        )
-        #: Each parameter's place among the shared ones, or within its region's group.
-        self.slots = {name: slot for slot, name in enumerate(sorted(ranks, key=ranks.__getitem__))}
-        filled = [0] * len(spec.regions)
-        for name, region in homes.items():
-            self.slots[name] = filled[region]
-            filled[region] += 1
-        #: The size of each region's group. Places left over are held at zero.
-        self.local = max(filled)
-        self.homes = homes
-        self.size = self.shared + self.local * len(filled)
-        first = {name: self.shared + self.local * region for name, region in homes.items()}
-        #: Each parameter's place in the vector, in the spec's order.
-        self.places = np.array([first.get(name, 0) + self.slots[name] for name in names])
+    Attributes
+    ----------
+    shared, local, size
+        How many parameters are shared, how many places each region's group has, and the length of
+        the vector. The places left over in a group are held at zero.
+    places : (parameters,)
+        Each parameter's place in the vector, in the model's order.
+    slots : (parameters,)
+        The same if there were one group only. Derivatives of a rate are kept by slot.
+    cells
+        Slots times cells: the size of the largest array of one row.
+    """
+
+    def __init__(self, spec: Spec, entries: Entries) -> None:
+        regions = len(spec.regions)
+        is_local, home = _homes(spec, entries)
+        self.shared = int(np.count_nonzero(~is_local))
+        self.slots: Index = np.cumsum(~is_local) - 1
+        self.places: Index = self.slots.copy()
+
+        own = np.flatnonzero(is_local)
+        own = own[np.argsort(home[own], kind="stable")]
+        within_group = np.arange(len(own)) - np.searchsorted(home[own], home[own])
+        self.local = int(within_group.max(initial=-1)) + 1
+        self.slots[own] = self.shared + within_group
+        self.places[own] = self.slots[own] + self.local * home[own]
+
+        self.size = self.shared + self.local * regions
         self.cells = (self.shared + self.local) * spec.yields[0].size
         if self.shared > MAX_SHARED or self.cells > MAX_CELLS:
             raise InputError(
@@ -61,18 +57,16 @@ class Layout:
             )
 
 
-def is_straight(modifier: Modifier) -> bool:
-    """Whether the modifier is a straight line in its parameter."""
-    return modifier.kind == "scale" or (
-        modifier.kind in ("linear", "shift") and not (modifier.up + modifier.down).any()
-    )
-
-
-def _is_local(modifiers: list[Modifier]) -> bool:
-    return bool(modifiers) and all(
-        len(m.regions) == 1
-        and m.regions[0] == modifiers[0].regions[0]
-        and m.kind != "shift"
-        and is_straight(m)
-        for m in modifiers
-    )
+def _homes(spec: Spec, entries: Entries) -> tuple[Mask, Index]:
+    """Which parameters belong to one region's group, and that region."""
+    count, region = len(spec.parameters), entries.cell % len(spec.regions)
+    home = np.full(count, -1)
+    home[entries.parameter] = region
+    is_local = home >= 0
+    strays = (region != home[entries.parameter]) | ~entries.is_straight | (entries.kind == SHIFT)
+    is_local[entries.parameter[strays]] = False
+    correlated = {name for pair in spec.correlations for name in pair}
+    is_local[[0, *(i for i, p in enumerate(spec.parameters) if p.name in correlated)]] = False
+    if np.count_nonzero(is_local) < _WORTH_AN_ARROW:
+        is_local[:] = False
+    return is_local, home

@@ -1,214 +1,161 @@
-"""Fits that reach the minimum, or say that they did not.
+"""The local minimiser of counts: it reaches the nearest minimum, or says that it did not.
 
-Newton's method does the work. This module handles what it cannot: a start at which a rate is
-negative, a rate that wants to fall below zero, a narrow curved valley, and a second minimum.
+Newton's method does the work, or L-BFGS where there are many more parameters than regions. This
+module handles what they cannot: a rate that wants to fall below zero, a start at which one is
+negative, and a narrow curved valley.
 """
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from symcalc.arrays import Array, Index, Mask
-from symcalc.counting.likelihood.poisson import (
-    Data,
-    Likelihood,
-    Replacement,
+from symcalc.arrays import Array, Index, broadcastable, for_points
+from symcalc.counting.likelihood.deviance import (
+    Constraints,
+    Counts,
+    Deviance,
+    RegionTerms,
     Terms,
     poisson,
-    spread,
 )
-from symcalc.counting.likelihood.rates import Expansion, pick
-from symcalc.errors import NoAnswerError
-from symcalc.inference.newton import minimize, minimize_convex
+from symcalc.counting.likelihood.rates import Expansion, Rates
+from symcalc.inference import newton, quasi_newton
+from symcalc.inference.likelihood import CONVERGED, FAILED, IMPOSSIBLE, Bounds, Fit
 
-BOUND_GAP = 1e-11  # relative; a parameter this near a bound is on it
-_TOLERANCE = 1e-10
 _ROUNDING = 1e-30  # of the Newton decrement, for each event
 _BATCH = 200_000  # numbers in the largest array of one batch, so that it stays in the cache
 _STIFFNESS = 30.0 ** np.arange(8)
-_RESTARTS = 16
-_STRAIN = 0.4
+_LONGEST_STEP = 2.0  # of L-BFGS, in widths of a constraint
+_MANY_PARAMETERS = 24
+_FAINT = 1e-4  # below this signal over background, counts − rates costs four digits
 
 
-class Fit(NamedTuple):
-    """The value is inf where no parameters can give the data, and NaN where the fit failed."""
-
-    x: Array
-    value: Array
-
-    def checked(self) -> "Fit":
-        if failed := np.count_nonzero(np.isnan(self.value)):
-            some = f" at {failed} of {len(self.value)} points" if len(self.value) > 1 else ""
-            raise NoAnswerError(
-                f"the likelihood fit did not converge{some}. It may have no minimum, as where "
-                "a free factor can grow while a systematic takes the same sample to zero"
-            )
-        return self
-
-    def improve(self, rows: Index, other: "Fit") -> bool:
-        """Take over another fit of some rows where it is better, and say if it was anywhere."""
-        gained = False
-        for row, x, value in zip(rows, *other, strict=True):
-            if value < self.value[row] - 1e-9 or np.isnan(self.value[row]) > np.isnan(value):
-                self.x[row], self.value[row], gained = x, value, True
-        return gained
+def is_wide(rates: Rates) -> bool:
+    """Whether a model has so many parameters for its regions that L-BFGS is the quicker."""
+    shared, regions = rates.layout.shared, rates.shape[1]
+    return rates.plane is None and shared >= _MANY_PARAMETERS and regions <= 2 * shared
 
 
-class Problem(NamedTuple):
-    """A batch of data sets, each with its bounds."""
+class Fitter(NamedTuple):
+    """A batch of data sets, each with its bounds.
 
-    likelihood: Likelihood
-    data: Data
-    lower: Array
-    upper: Array
+    ``has_full_rank`` says that the regions fix every free factor.
+    """
 
-    def take(self, rows: Index | slice) -> "Problem":
-        return Problem(self.likelihood, self.data.take(rows), self.lower[rows], self.upper[rows])
+    rates: Rates
+    constraints: Constraints
+    has_full_rank: bool
+    data: Counts
+    bounds: Bounds
+    tolerance: float
 
-    def rates(self, x: Array) -> Array:
-        return self.likelihood.rates.at(x, self.data.points).rates
+    def take(self, rows: Index) -> "Fitter":
+        return self._replace(data=self.data.take(rows), bounds=self.bounds.take(rows))
 
-    def minimum(
-        self, start: Array, terms: Replacement | None = None, rough: Array | float = 0.0
+    def rates_at(self, x: Array) -> Array:
+        return self.rates.at(x, self.data.points).rates
+
+    def descend(
+        self, start: Array, replaced: RegionTerms | None = None, rough: Array | float = 0.0
     ) -> Fit:
-        """``rough`` is how many more events the rounding of the replaced terms amounts to."""
-        objective = self.likelihood.objective(self.data, terms)
-        weights = pick(self.likelihood.weights, self.data.points).sum(axis=1)
-        noise = _ROUNDING * (self.data.counts.sum(axis=1) + weights + rough)
-        bounds = self.lower, self.upper
-        if self.likelihood.is_convex and terms is None:
-            slopes = self.likelihood.slopes(self.data)
-            found = minimize_convex(objective, slopes, start, bounds, _TOLERANCE, noise)
+        """``rough`` is how many more events the rounding of the ``replaced`` terms amounts to."""
+        deviance = Deviance(self.rates, self.constraints, self.data, replaced)
+        precisions = broadcastable(self.constraints.precisions, self.data.points)
+        noise = _ROUNDING * (self.data.counts.sum(axis=1) + precisions.sum(axis=1) + rough)
+        if is_wide(self.rates):
+            found = self._by_gradient(deviance, start, noise)
+        elif self.rates.plane is not None and self.has_full_rank and replaced is None:
+            slopes = deviance.plane_slopes()
+            found = newton.minimize_convex(
+                deviance.with_hessian, slopes, start, self.bounds, self.tolerance, noise
+            )
         else:
-            found = minimize(objective, start, *bounds, tolerance=_TOLERANCE, noise=noise)
-        return Fit(found.x, found.value)
+            found = newton.minimize(
+                deviance.with_hessian, start, *self.bounds, tolerance=self.tolerance, noise=noise
+            )
+        return Fit(found.x, found.value, np.where(found.converged, CONVERGED, FAILED))
+
+    def _by_gradient(self, deviance: Deviance, start: Array, noise: Array) -> newton.Descent:
+        """L-BFGS, and Newton's method for the rows that it leaves unfinished."""
+        reach = _LONGEST_STEP / np.sqrt(for_points(self.constraints.precisions, self.data.points))
+        found = quasi_newton.minimize(
+            deviance.with_gradient, deviance.inverse_guess, start, self.bounds, reach,
+            self.tolerance, noise,
+        )  # fmt: skip
+        for row in np.flatnonzero(~found.converged & np.isfinite(found.value))[:, None]:
+            found.x[row], found.value[row], found.converged[row] = newton.minimize(
+                lambda x, _, row=row: deviance.with_hessian(x, row),  # type: ignore[misc]
+                found.x[row],
+                *self.bounds.take(row),
+                tolerance=self.tolerance,
+                noise=noise[row],
+            )
+        return found
 
 
-def pose(
-    likelihood: Likelihood, data: Data, mu: float | Array | None = None, *, floor: bool = False
-) -> Problem:
-    """The fit at a given mu, or with mu free; with ``floor`` it stays at or above zero."""
-    lower, upper = (spread(bound, data.points) for bound in (likelihood.lower, likelihood.upper))
-    if mu is not None:
-        lower[:, 0] = upper[:, 0] = mu
-    elif floor:
-        lower[:, 0] = np.maximum(lower[:, 0], 0)
-    return Problem(likelihood, data, lower, upper)
-
-
-def fit(problem: Problem, start: Array | None = None, *, search: bool = True) -> Fit:
-    """Minimise every row. With ``search``, look for lower minima where the model can have some."""
-    if start is None:
-        start = spread(problem.likelihood.start, problem.data.points)
-    with np.errstate(all="ignore"):
-        return _in_batches(partial(_fit_batch, search=search), problem, start)
-
-
-def _in_batches(work: Callable[[Problem, Array], Fit], problem: Problem, start: Array) -> Fit:
-    likelihood, layout = problem.likelihood, problem.likelihood.layout
-    cells = layout.cells // (len(likelihood.spec.samples) if likelihood.rates.is_linear else 1)
-    size = max(1, min(_BATCH // max(cells, layout.shared**2), 8192))
+def minimize(fitter: Fitter, start: Array) -> Fit:
+    """The minimum nearest to each row's start, (rows, P)."""
+    rates, layout = fitter.rates, fitter.rates.layout
+    by_sample = rates.plane is not None or is_wide(rates)
+    largest = layout.cells // rates.shape[0] if by_sample else layout.cells
+    if not is_wide(rates):
+        largest = max(largest, layout.shared**2)
+    size = max(8 * is_wide(rates), 1, min(_BATCH // largest, 8192))
     if len(start) <= size:
-        return work(problem, start)
-    parts = [slice(first, first + size) for first in range(0, len(start), size)]
-    fits = [work(problem.take(part), start[part]) for part in parts]
-    return Fit(*(np.concatenate(arrays) for arrays in zip(*fits, strict=True)))
+        return _minimize_batch(fitter, start)
+    parts = np.array_split(np.arange(len(start)), -(-len(start) // size))
+    return Fit.joined([_minimize_batch(fitter.take(rows), start[rows]) for rows in parts])
 
 
-def _fit_batch(problem: Problem, start: Array, *, search: bool) -> Fit:
-    found = _solve(problem, start)
-    if (failed := np.isnan(found.value).nonzero()[0]).size:
-        found.x[failed], found.value[failed] = _pinned(problem.take(failed), found.x[failed])
-    if (failed := np.isnan(found.value).nonzero()[0]).size:
-        found.x[failed], found.value[failed] = _rescue(problem.take(failed), start[failed])
-    if search and problem.likelihood.rates.has_kinks:
-        while _cross_kinks(problem, found):
-            pass
+def _minimize_batch(fitter: Fitter, start: Array) -> Fit:
+    found = _with_rates_kept_positive(fitter, start)
+    if found.status.any():
+        for remedy in (_from_positive_rates, _with_responses_pinned, _along_a_valley):
+            rows = np.flatnonzero(found.failed)
+            if rows.size:
+                found.put(rows, remedy(fitter.take(rows), found.take(rows)))
+    if fitter.data.is_asimov:
+        _refit_faint_signals(fitter, found)
     return found
 
 
-def thorough(problem: Problem, *starts: Array | None) -> Fit:
-    """The lowest minimum from some starts, and from scattered ones where there can be several."""
-    likelihood, rows = problem.likelihood, np.arange(len(problem.lower))
-    found = fit(problem, starts[0])
-    if likelihood.rates.is_linear:  # and so the likelihood is convex
-        return found.checked()
-    with np.errstate(all="ignore"):
-        attempts = [found, *(fit(problem, start) for start in starts[1:])]
-        passed = np.full(len(rows), np.inf)
-        for attempt in attempts:
-            if (failed := np.flatnonzero(np.isnan(attempt.value))).size:
-                value = likelihood.objective(problem.data)(attempt.x[failed], failed)[0]
-                passed[failed] = np.fmin(passed[failed], value)
-            found.improve(rows, attempt)
-        doubtful = np.isnan(found.value) | _strained(problem, found) | bool(likelihood.undetermined)
-    if doubtful.any():
-        _scatter(problem, found, rows[doubtful])
-    found.value[found.value > passed + 1e-6] = np.nan  # a fit that failed had already been lower
-    return found.checked()
-
-
-def _strained(problem: Problem, found: Fit) -> Mask:
-    """Where a constrained parameter has changed a rate so much that it is far from linear."""
-    likelihood, (_, centres, points) = problem.likelihood, problem.data
-    layout = likelihood.layout
-    if layout.size < 3:
-        return np.zeros(len(points), dtype=bool)
-    moved = (found.x - centres) * (pick(likelihood.weights, points) > 0)
-    rates, jacobian, _ = likelihood.rates.at(found.x, points)
-    own = moved[:, layout.shared :].reshape(*rates.shape, -1).mT
-    shared = np.broadcast_to(moved[:, : layout.shared, None], jacobian[:, : layout.shared].shape)
-    change = np.abs(jacobian * np.hstack([shared, own])).max(axis=1)
-    return np.asarray((change > _STRAIN * rates).any(axis=1))
-
-
-def _scatter(problem: Problem, found: Fit, which: Index) -> None:
-    likelihood, rows = problem.likelihood, which.repeat(_RESTARTS)
-    part = problem.take(rows)
-    noise = np.random.default_rng(0).normal(size=(_RESTARTS, likelihood.layout.size))
-    noise, points = np.tile(noise, (len(which), 1)), part.data.points
-    nominal = spread(likelihood.start, points)
-    # Constrained parameters share the scatter, so that with many of them the rates stay sane.
-    sigmas = 3 / np.sqrt(max(1, int(np.count_nonzero(likelihood.weights[0]))))
-    moved = nominal + noise * sigmas * pick(likelihood.widths, points)
-    starts = np.where(pick(likelihood.weights, points) > 0, moved, nominal * np.exp(noise))
-    starts = np.clip(starts, 0.9 * part.lower + 0.1 * nominal, 0.9 * part.upper + 0.1 * nominal)
-    with np.errstate(all="ignore"):
-        found.improve(rows, _in_batches(_solve, part, starts))
-
-
-def _solve(problem: Problem, start: Array, soften: float = 0.0, weight: float = 1.0) -> Fit:
+def _with_rates_kept_positive(
+    fitter: Fitter, start: Array, soften: float = 0.0, weight: float = 1.0
+) -> Fit:
     """One minimisation, in which the rates of regions with no events stay at or above zero.
 
     They are held by an augmented Lagrangian, an active set that keeps the Hessian's shape. Below
     ``soften`` times its count a region's term goes on as a parabola; ``weight`` scales all terms.
     """
-    counts = problem.data.counts
-    if soften == 0 and weight == 1 and (counts.all() or not _can_be_negative(problem)):
-        return problem.minimum(start)
-    found, todo = Fit(start.copy(), np.full(len(start), np.nan)), np.arange(len(start))
-    multipliers = np.zeros(counts.shape)
-    scale = np.abs(spread(problem.likelihood.spec.yields, problem.data.points)).sum(axis=1)
+    counts = fitter.data.counts
+    if soften == 0 and weight == 1 and counts.all():
+        return fitter.descend(start)
+    found = Fit(start.copy(), np.full(len(start), np.inf), np.full(len(start), FAILED))
+    pending, multipliers = np.arange(len(start)), np.zeros(counts.shape)
+    yields = for_points(fitter.rates.yields, fitter.data.points)
+    scale = np.abs(fitter.rates.by_region(yields)).sum(axis=1)
     for stiffness in _STIFFNESS:
-        part, n, force = problem.take(todo), counts[todo], multipliers[todo]
-        terms = _relaxed(n, soften, weight, force, stiffness)
-        rough = stiffness * ((1 + scale[todo]) ** 2 * (n == 0)).sum(axis=1)
-        found.x[todo], found.value[todo] = part.minimum(found.x[todo], terms, rough)
-        slack = np.minimum(part.rates(found.x[todo]), force / stiffness) * (n == 0)
-        multipliers[todo] = force - stiffness * slack
-        violation = (np.abs(slack) / (scale[todo] + 1e-3)).max(axis=1)
-        unsettled = (violation > 1e-11) & np.isfinite(found.value[todo])
-        if not (todo := todo[unsettled]).size:
+        part, is_empty, force = fitter.take(pending), counts[pending] == 0, multipliers[pending]
+        terms = _relaxed(counts[pending], soften, weight, force, stiffness)
+        is_pressed = is_empty & ((force > 0) | _can_be_negative(fitter))
+        rough = stiffness * ((1 + scale[pending]) ** 2 * is_pressed).sum(axis=1)
+        found.put(pending, part.descend(found.x[pending], terms, rough))
+
+        slack = np.minimum(part.rates_at(found.x[pending]), force / stiffness) * is_empty
+        multipliers[pending] = force - stiffness * slack
+        violation = (np.abs(slack) / (scale[pending] + 1e-3)).max(axis=1)
+        unsettled = (violation > 1e-11) & found.converged[pending]
+        pending = pending[unsettled]
+        if not pending.size:
             break
-    found.value[todo[violation[unsettled] > 1e-8]] = np.inf
+    impossible = pending[violation[unsettled] > 1e-8]
+    found.nll[impossible], found.status[impossible] = np.inf, IMPOSSIBLE
     return found
 
 
 def _relaxed(
     counts: Array, soften: float, weight: float, forces: Array, stiffness: float
-) -> Replacement:
+) -> RegionTerms:
     def terms(_x: Array, expansion: Expansion, rows: Index) -> Terms:
         n, rates, force = counts[rows], expansion.rates, forces[rows]
         empty = n == 0
@@ -217,69 +164,100 @@ def _relaxed(
         beyond, slack = rates - edge, np.minimum(rates, force / stiffness) * empty
         value += beyond * (slope + bend * beyond / 2) + slack * (stiffness * slack / 2 - force)
         slope += bend * beyond + (stiffness * slack - force) * empty
-        bend += stiffness * (empty & (rates <= force / stiffness))
-        return weight * value, weight * slope, weight * bend
+        bend += stiffness * (empty & (rates < force / stiffness))
+        return Terms(weight * value, weight * slope, weight * bend)
 
     return terms
 
 
-def _can_be_negative(problem: Problem) -> bool:
-    likelihood = problem.likelihood
-    factors = np.flatnonzero((likelihood.rates.linear.base == 0).any(axis=(0, 2)))
+def _can_be_negative(fitter: Fitter) -> bool:
+    rates, lower = fitter.rates, fitter.bounds.lower
+    unconstrained = fitter.constraints.precisions[0] == 0
     return bool(
-        likelihood.rates.shifts is not None
-        or likelihood.spec.yields.min() < 0
-        or problem.lower[:, factors].min(initial=0) < 0
-        or problem.lower[:, likelihood.layout.shared :].min(initial=0) < 0
+        rates.shifts is not None
+        or rates.yields.min() < 0
+        or lower[:, unconstrained].min(initial=0) < 0
+        or lower[:, rates.layout.shared :].min(initial=0) < 0
     )
 
 
-def _pinned(problem: Problem, x: Array) -> Fit:
+def _from_positive_rates(fitter: Fitter, failed: Fit) -> Fit:
+    """Where a region has events but no rate, first find parameters that give it one."""
+    x, counts = failed.x, fitter.data.counts
+
+    def without_rate(rows: Index) -> Index:
+        return rows[((fitter.take(rows).rates_at(x[rows]) <= 0) & (counts[rows] > 0)).any(axis=1)]
+
+    stranded = still = without_rate(np.arange(len(x)))
+    for soften in (0.1, 1e-3, 1e-6):
+        if still.size:
+            x[still] = _with_rates_kept_positive(fitter.take(still), x[still], soften).x
+            still = without_rate(still)
+    failed.nll[still], failed.status[still] = np.inf, IMPOSSIBLE
+    freed = np.setdiff1d(stranded, still)
+    if freed.size:
+        failed.put(freed, _with_rates_kept_positive(fitter.take(freed), x[freed]))
+    return failed
+
+
+def _with_responses_pinned(fitter: Fitter, failed: Fit) -> Fit:
     """Finish fits in which a linear response crawls to zero, while a free factor makes up for it.
 
     The lowest value is then a limit. Holding the response just above zero comes within that much.
     """
-    lower, upper, found = (
-        problem.lower.copy(),
-        problem.upper.copy(),
-        Fit(x, np.full(len(x), np.nan)),
+    lower, upper = (side.copy() for side in fitter.bounds)
+    movable = (broadcastable(fitter.constraints.precisions, fitter.data.points) > 0) & (
+        lower < upper
     )
-    constrained = pick(problem.likelihood.weights, problem.data.points) > 0
-    for bound in (problem.lower, problem.upper):
-        near = constrained & (np.abs(x / bound - 1) < 0.01) & (problem.lower < problem.upper)
-        lower[near] = upper[near] = bound[near] * (1 - BOUND_GAP / 2)
-    if (rows := np.flatnonzero((lower != problem.lower).any(axis=1))).size:
-        reached = problem.likelihood.objective(problem.data)(x[rows], rows)[0]
-        held = _solve(problem._replace(lower=lower, upper=upper).take(rows), x[rows])
-        good = held.value <= reached + 1e-9 * (1 + reached)
-        found.x[rows[good]], found.value[rows[good]] = held.x[good], held.value[good]
-    return found
+    for bound in fitter.bounds:
+        near = movable & (np.abs(failed.x / bound - 1) < 0.01)
+        lower[near] = upper[near] = bound[near] * (1 - 5e-12)
+    rows = np.flatnonzero((lower != fitter.bounds.lower).any(axis=1))
+    if rows.size:
+        pinned = fitter._replace(bounds=Bounds(lower, upper)).take(rows)
+        held = _with_rates_kept_positive(pinned, pinned.bounds.clip(failed.x[rows]))
+        good = held.converged & (held.nll <= failed.nll[rows] * (1 + 1e-9) + 1e-9)
+        failed.put(rows[good], held.take(good))
+    return failed
 
 
-def _rescue(problem: Problem, start: Array) -> Fit:
-    """Find positive rates; then let the counts weigh in step by step, to follow a narrow valley."""
-    x, counts = np.clip(start, problem.lower, problem.upper), problem.data.counts
-    for soften in (0.1, 1e-3, 1e-6, None):
-        bad = np.flatnonzero(((problem.rates(x) <= 0) & (counts > 0)).any(axis=1))
-        if bad.size and soften:
-            x[bad] = _solve(problem.take(bad), x[bad], soften).x
-    found = Fit(x, np.full(len(x), np.inf))
-    if (good := np.setdiff1d(np.arange(len(x)), bad)).size:
-        for weight in 10.0 ** -np.arange(max(0, int(np.log10(counts.max() + 1)) - 1), -1, -1):
-            x[good], found.value[good] = _solve(problem.take(good), x[good], weight=weight)
-    return found
+def _along_a_valley(fitter: Fitter, failed: Fit) -> Fit:
+    """Let the counts weigh in step by step, which widens a valley that huge counts make narrow."""
+    found, digits = failed, int(np.log10(fitter.data.counts.max() + 1))
+    for weight in 10.0 ** -np.arange(digits - 1, -1, -1) if digits > 3 else ():
+        found = _with_rates_kept_positive(fitter, found.x, weight=weight)
+    rows = np.flatnonzero(found.converged)
+    failed.put(rows, found.take(rows))
+    return failed
 
 
-def _cross_kinks(problem: Problem, found: Fit) -> bool:
-    """Try the other side of zero for each systematic whose asymmetry can make a ridge there."""
-    counts, _, points = problem.data
-    rates = problem.rates(found.x)
-    slope = poisson(counts, rates, counts - rates)[1]
-    rows, slots = np.nonzero(problem.likelihood.rates.kinks(found.x, points, slope) < -0.5)
-    if not rows.size:
-        return False
-    starts, each = found.x[rows], np.arange(len(rows))
-    starts[each, slots] = -np.copysign(
-        np.maximum(np.abs(starts[each, slots]), 1), starts[each, slots]
-    )
-    return found.improve(rows, fit(problem.take(rows), starts, search=False))
+def _refit_faint_signals(fitter: Fitter, found: Fit) -> None:
+    """Refit the Asimov data whose signal is lost in the rounding of counts − rates.
+
+    That difference is also minus the rates' change from the truth, which the trapezoid rule on
+    their Jacobian gives with no subtraction. It is used where the two agree within rounding.
+    """
+    data, rates, shared = fitter.data, fitter.rates, fitter.rates.layout.shared
+    if not (found.nll < _FAINT**2 * data.counts.sum(axis=1)).any():
+        return
+    # Rates are linear in the signal strength, x[0], so the path moves that first.
+    corner = np.hstack([found.x[:, :1], data.centres[:, 1:]])
+    first = rates.at(corner, data.points).jacobian
+    signal = first[:, 0] * (data.centres[:, :1] - corner[:, :1])
+    is_faint = (np.abs(signal) <= _FAINT * data.counts).all(axis=1) & signal.any(axis=1)
+    faint = np.flatnonzero(is_faint & found.converged & ~fitter.bounds.free[:, 0])
+    if not faint.size:
+        return
+
+    def terms(x: Array, expansion: Expansion, rows: Index) -> Terms:
+        rows = faint[rows]
+        counts, step = data.counts[rows], x - corner[rows]
+        mean = (broadcastable(first, rows) + expansion.jacobian) / 2
+        own = step[:, shared:].reshape(len(x), mean.shape[2], -1).mT
+        change = (step[:, None, :shared] @ mean[:, :shared])[:, 0] + (own * mean[:, shared:]).sum(1)
+        fine, coarse = signal[rows] - change, counts - expansion.rates
+        excess = np.where(np.abs(fine - coarse) <= 4e-15 * counts, fine, coarse)
+        return poisson(counts, expansion.rates, excess)
+
+    again = fitter.take(faint).descend(found.x[faint], terms)
+    found.put(faint[again.converged], again.take(again.converged))

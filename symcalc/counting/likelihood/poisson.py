@@ -1,240 +1,235 @@
-"""The counting likelihood as half a deviance: zero where the model matches the data exactly."""
+"""The likelihood of a counting model, as the inference layer takes it."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from operator import attrgetter
 
 import numpy as np
 
-from symcalc.arrays import Array, Index
+from symcalc.arrays import Array, Index, for_points
+from symcalc.counting.likelihood.deviance import Constraints, Counts, Deviance, by_place
+from symcalc.counting.likelihood.entries import LINEAR, Entries
 from symcalc.counting.likelihood.layout import Layout
-from symcalc.counting.likelihood.rates import Expansion, Rates, pick
+from symcalc.counting.likelihood.minimize import Fitter, is_wide, minimize
+from symcalc.counting.likelihood.rates import Rates
+from symcalc.counting.likelihood.restarts import Explorer
 from symcalc.counting.spec import Spec
 from symcalc.errors import InputError
-from symcalc.inference.newton import Hessian, Objective, Slopes
-from symcalc.kernels.primitives import deviance
+from symcalc.inference.likelihood import TOLERANCE, Bounds, Fit, Parameters, Starts
+from symcalc.inference.newton import Hessian
 
-Terms = tuple[Array, Array, Array]  # a value and its two derivatives in the rate
-Replacement = Callable[[Array, Expansion, Index], Terms]
 MAX_COUNT = 1e18  # numpy draws no larger Poisson number
 
 
-class Data(NamedTuple):
-    """A batch of data sets, and the point of the model that each belongs to."""
+class CountingLikelihood:
+    """Poisson counts in regions, with Gaussian and Poisson constraints.
 
-    counts: Array  # (batch, regions)
-    centres: Array  # (batch, parameters): the constraints' auxiliary measurements
-    points: Index
-
-    def take(self, rows: Index | slice) -> "Data":
-        return Data(self.counts[rows], self.centres[rows], self.points[rows])
-
-
-def poisson(counts: Array, rates: Array, excess: Array) -> Terms:
-    if counts.all():
-        return deviance(counts, rates, excess), -excess / rates, counts / (rates * rates)
-    seen = counts > 0
-    value, slope, bend = poisson(np.where(seen, counts, 1), np.where(seen, rates, 1), excess * seen)
-    return np.where(seen, value, rates), np.where(seen, slope, 1.0), bend * seen
-
-
-class Likelihood:
-    """A spec in the solver's terms. Parameter vectors follow ``layout``; mu is first."""
+    See ``inference.likelihood.Likelihood`` for the methods. Vectors follow ``layout``.
+    """
 
     def __init__(self, spec: Spec) -> None:
-        self.spec = spec
-        self.layout = Layout(spec)
-        self.rates = Rates(spec, self.layout)
-        self.start, self.centres = self._vector("start"), self._vector("centre")
-        self.widths = self._vector("width", 1.0)
-        self.lower, self.upper = self._bounds()
+        self.spec, self.entries = spec, Entries.of(spec)
+        self.layout = Layout(spec, self.entries)
+        self.model = Rates(spec.yields, self.entries, self.layout)
+        self.parameters = self._read_parameters()
+        is_poisson = np.zeros(self.layout.size, dtype=bool)
+        is_poisson[self.layout.places] = [p.constraint == "poisson" for p in spec.parameters]
+        self.constraints = Constraints(self.parameters.widths, is_poisson, self._correlation())
+        self.centres = self._vector("centre")
+        self._explorer = Explorer(self.model, self.constraints, self.entries)
 
-        kinds = np.full(self.layout.size, "free", dtype=object)
-        kinds[self.layout.places] = [parameter.constraint for parameter in spec.parameters]
-        self.gaussian, self.counted = (np.flatnonzero(kinds == k) for k in ("gaussian", "poisson"))
-        usable = (kinds != "free") & (self.widths > 0)
-        self.weights = np.where(usable, 1 / np.where(usable, self.widths, 1) ** 2, 0)
-        self.correlation = self._correlation()
-        self.precision = np.linalg.inv(self.correlation) if spec.correlations else None
-        #: Convex, dense and of full rank, so that Newton's plain steps can be tried.
-        self.is_convex = self.rates.plane is not None and not self.undetermined
-        self._gaussian_weights = self.weights * (kinds == "gaussian")
+    @property
+    def points(self) -> int:
+        return max(self.spec.points, len(self.parameters.lower))
+
+    @property
+    def regions(self) -> Sequence[str]:
+        return self.spec.regions
+
+    @property
+    def observed(self) -> Counts | None:
+        if self.spec.observed is None:
+            return None
+        points = np.arange(self.points)
+        return Counts(
+            for_points(self.spec.observed, points), for_points(self.centres, points), points
+        )
+
+    @property
+    def batch_size(self) -> int:
+        numbers = len(self.entries.cell) if is_wide(self.model) else self.layout.cells
+        return int(np.clip(2_000_000 // numbers, 20, 50_000))
+
+    @property
+    def is_convex(self) -> bool:
+        return self.model.is_linear
 
     @cached_property
     def undetermined(self) -> list[str]:
         """The free factors, mu among them, that can trade off with no change in any rate."""
-        spec, layout = self.spec, self.layout
-        free = [
-            (parameter.name, place)
-            for parameter, place in zip(spec.parameters, layout.places.tolist(), strict=True)
-            if parameter.constraint == "free" and self.lower[0, place] < self.upper[0, place]
-        ]
+        parameters = self.parameters
+        is_free = (parameters.lower[0] < parameters.upper[0]) & np.isinf(parameters.widths[0])
+        places = np.flatnonzero(is_free)
+        if not places.size:
+            return []
         # Rates are products of the free factors, so the rank at 1 is the rank almost anywhere.
-        x = self.start[:1].copy()
-        x[0, [place for _, place in free]] = 1
-        jacobian = self.rates.at(x, np.array([spec.points // 2])).jacobian[0]
-        columns = np.zeros((len(free), jacobian.shape[1]))
-        for column, (name, _) in zip(columns, free, strict=True):
-            if (region := layout.homes.get(name)) is None:
-                column[:] = jacobian[layout.slots[name]]
-            else:
-                column[region] = jacobian[layout.shared + layout.slots[name], region]
+        x = np.where(is_free, 1.0, parameters.nominal[:1])
+        jacobian = self.model.at(x, np.array([self.points // 2])).jacobian
+        if places.max() >= self.layout.shared:
+            jacobian = by_place(self.model, jacobian)
+        columns = jacobian[0, places]
         for axis in (0, 1):
             columns /= np.maximum(np.abs(columns).max(axis=axis, keepdims=True), 1e-300)
         vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
         fixed_share = (vectors[:, sizes > 1e-12] ** 2).sum(axis=1)
-        return [
-            name for (name, _), share in zip(free, fixed_share, strict=True) if share < 1 - 1e-9
-        ]
+        loose = set(places[fixed_share < 1 - 1e-9].tolist())
+        return [name for name, place in parameters.index.items() if place in loose]
+
+    def with_parameters(self, parameters: Parameters) -> "CountingLikelihood":
+        changed = copy(self)
+        changed.parameters = parameters
+        vars(changed).pop("undetermined", None)
+        return changed
+
+    def at_point(self, point: int) -> "CountingLikelihood":
+        if self.points == 1:
+            return self
+        one, old, rows = slice(point, point + 1), self.parameters, np.array([point])
+        names = ("nominal", "start", "lower", "upper", "widths")
+        arrays = {name: for_points(getattr(old, name), rows) for name in names}
+        return CountingLikelihood(self.spec.take(one)).with_parameters(replace(old, **arrays))  # type: ignore[arg-type]
+
+    def nll(self, x: Array, data: Counts) -> Array:
+        with np.errstate(all="ignore"):
+            value, _ = self._deviance(data).with_gradient(x, np.arange(len(x)))
+            is_defined = (self.rates(x, data.points) >= -1e-9).all(axis=1) & ~np.isnan(value)
+        return np.where(is_defined, value, np.inf)
+
+    def derivatives(self, x: Array, data: Counts) -> tuple[Array, Array, Hessian]:
+        return self._deviance(data).with_hessian(x, np.arange(len(x)))
+
+    def rates(self, x: Array, points: Index) -> Array:
+        return self.model.at(x, points).rates
+
+    def minimize(
+        self, data: Counts, start: Array, bounds: Bounds, tolerance: float = TOLERANCE
+    ) -> Fit:
+        has_full_rank = self.model.plane is not None and not self.undetermined
+        fitter = Fitter(self.model, self.constraints, has_full_rank, data, bounds, tolerance)
+        return minimize(fitter, start)
+
+    def starts(self, data: Counts, bounds: Bounds) -> Starts:
+        # Asimov data are nearest to the vector that they were made at.
+        start = data.centres if data.is_asimov else for_points(self.parameters.start, data.points)
+        if self.is_convex:
+            return Starts.one_each(start)
+        with np.errstate(all="ignore"):
+            return self._explorer.starts(start, data, bounds)
+
+    def restarts(self, best: Fit, data: Counts, bounds: Bounds) -> Starts:
+        start = for_points(self.parameters.start, data.points)
+        return self._explorer.restarts(best, start, data, bounds)
+
+    def asimov(self, x: Array, points: Index) -> tuple[Counts, Fit]:
+        data = Counts(np.maximum(self.rates(x, points), 0), x, points, is_asimov=True)
+        return data, Fit(x, np.zeros(len(x)), np.zeros(len(x), dtype=np.intp))
+
+    def toys(self, x: Array, rng: "np.random.Generator", size: int) -> tuple[Counts, Array]:
+        points, constraints = np.zeros(size, dtype=np.intp), self.constraints
+        rates = np.maximum(self.rates(x[None], points[:1]), 0)
+        events = constraints.precisions[0, constraints.counted]
+        if max(rates.max(), events.max(initial=0)) > MAX_COUNT:
+            raise InputError(f"toys need counts below {MAX_COUNT:g}")
+        counts = rng.poisson(rates, (size, rates.shape[1])).astype(float)
+
+        noise = np.zeros((size, len(x)))
+        noise[:, constraints.gaussian] = rng.standard_normal((size, len(constraints.gaussian)))
+        if constraints.correlation is not None:
+            shared = len(constraints.correlation)
+            noise[:, :shared] = noise[:, :shared] @ np.linalg.cholesky(constraints.correlation).T
+        centres = x + noise * np.nan_to_num(self.parameters.widths, posinf=0)
+        auxiliary = rng.poisson(events * x[constraints.counted], (size, len(events)))
+        centres[:, constraints.counted] = auxiliary / np.where(events > 0, events, 1)
+
+        data = Counts(counts, centres, points)
+        if constraints.precisions[0, constraints.gaussian].any():
+            return data, np.ones(size)
+        return _merged(data, np.hstack([counts, auxiliary]))
 
     def background_variance(self) -> Array:
         """Each region's variance from the constraints, propagated linearly, (points, regions)."""
-        points, shared = np.arange(self.spec.points), self.layout.shared
-        x = spread(self.start, points)
+        points, shared = np.arange(self.points), self.layout.shared
+        parameters = self.parameters
+        x = for_points(parameters.nominal, points)
         x[:, 0] = 0
-        jacobian, widths = self.rates.at(x, points).jacobian, self.widths * (self.weights > 0)
-        widths = widths * (self.lower < self.upper)
+        jacobian = self.model.at(x, points).jacobian
+        is_movable = (parameters.lower < parameters.upper) & np.isfinite(parameters.widths)
+        widths = np.where(is_movable, parameters.widths, 0)
         common = jacobian[:, :shared] * widths[:, :shared, None]
-        own = (
-            jacobian[:, shared:] * widths[:, shared:].reshape(len(widths), jacobian.shape[2], -1).mT
-        )
-        variance: Array = (common * (self.correlation @ common)).sum(axis=1) + (own**2).sum(axis=1)
-        return variance
+        own_widths = widths[:, shared:].reshape(len(widths), jacobian.shape[2], -1).mT
+        own = jacobian[:, shared:] * own_widths
+        correlation = self.constraints.correlation
+        mixed = common if correlation is None else correlation @ common
+        return np.asarray((common * mixed).sum(axis=1) + (own**2).sum(axis=1))
 
-    def expected(self, x: Array, points: Index) -> Data:
-        """The Asimov data, for which the parameters x are the best fit."""
-        return Data(np.maximum(self.rates.at(x, points).rates, 0), x, points)
+    def _deviance(self, data: Counts) -> Deviance:
+        return Deviance(self.model, self.constraints, data)
 
-    def observed(self) -> Data:
-        assert self.spec.observed is not None
-        points = np.arange(self.spec.points)
-        return Data(spread(self.spec.observed, points), spread(self.centres, points), points)
-
-    def draw(self, x: Array, rng: "np.random.Generator", size: int) -> Data:
-        """Toys of a model of one point: counts, and the constraints' centres too."""
-        points = np.zeros(size, dtype=np.intp)
-        rates, weights = self.expected(x[None], points[:1]).counts, self.weights[0, self.counted]
-        if max(rates.max(), weights.max(initial=0)) > MAX_COUNT:
-            raise InputError(f"toys need counts below {MAX_COUNT:g}")
-        counts = rng.poisson(rates, (size, rates.shape[1])).astype(float)
-        noise = np.zeros((size, len(x)))
-        noise[:, self.gaussian] = rng.standard_normal((size, len(self.gaussian)))
-        if self.precision is not None:
-            shared = len(self.correlation)
-            noise[:, :shared] = noise[:, :shared] @ np.linalg.cholesky(self.correlation).T
-        centres = x + noise * self.widths
-        auxiliary = rng.poisson(weights * x[self.counted], (size, len(weights)))
-        centres[:, self.counted] = auxiliary / np.where(weights > 0, weights, 1)
-        return Data(counts, centres, points)
-
-    def objective(self, data: Data, terms: Replacement | None = None) -> Objective:
-        """What the solver minimises. ``terms(x, expansion, rows)`` replaces the Poisson terms."""
-        shared, constrained = self.layout.shared, self.gaussian.size + self.counted.size
-
-        def evaluate(x: Array, rows: Index) -> tuple[Array, Array, Hessian]:
-            counts, centres, points = data if len(rows) == len(data.points) else data.take(rows)
-            expansion = self.rates.at(x, points)
-            if terms is None:
-                value, slope, bend = poisson(counts, expansion.rates, counts - expansion.rates)
-            else:
-                value, slope, bend = terms(x, expansion, rows)
-            common = expansion.jacobian[:, :shared]
-            gradient = (common @ slope[..., None])[..., 0]
-            hessian = Hessian((common * bend[:, None]) @ common.mT)
-            if self.layout.local:
-                own = expansion.jacobian[:, shared:].mT
-                gradient = np.hstack([gradient, (own * slope[..., None]).reshape(len(x), -1)])
-                block = (own * bend[..., None])[..., None] * expansion.jacobian.mT[:, :, None]
-                hessian = Hessian(hessian.shared, block[..., shared:], block[..., :shared])
-            if expansion.curvature is not None:
-                for part, more in zip(hessian, expansion.curvature(slope), strict=True):
-                    if part is not None and more is not None:
-                        part += more
-            total = value.sum(axis=1)
-            if constrained:
-                total += self._constrain(x, centres, points, gradient, hessian)
-            return total, gradient, hessian
-
-        return evaluate
-
-    def slopes(self, data: Data) -> Slopes:
-        """The objective of a convex model without its value, which is half of its cost."""
-        assert self.rates.plane is not None
-        counts, constrained = data.counts, self.gaussian.size + self.counted.size
-        offset, jacobian = (pick(part, data.points) for part in self.rates.plane)
-        offset = offset + (counts == 0)  # any rate but zero serves there
-
-        def evaluate(x: Array) -> tuple[Array, Hessian]:
-            rates = offset + (x[:, None] @ jacobian)[:, 0]
-            ratio = counts / rates
-            gradient = np.vecdot(jacobian, 1 - ratio[:, None])
-            hessian = Hessian((jacobian * (ratio / rates)[:, None]) @ jacobian.mT)
-            if constrained:
-                self._constrain(x, data.centres, data.points, gradient, hessian)
-            return gradient, hessian
-
-        return evaluate
-
-    def _constrain(
-        self, x: Array, centres: Array, points: Index, gradient: Array, hessian: Hessian
-    ) -> Array:
-        """The constraints' value. Their derivatives are added in place."""
-        shared, distance = self.layout.shared, x - centres
-        diagonal = np.full(x.shape, pick(self._gaussian_weights, points))
-        pull = diagonal * distance
-        if self.precision is not None:
-            mixing = self.precision - np.eye(shared)  # correlated parameters have unit width
-            pull[:, :shared] += distance[:, :shared] @ mixing
-            hessian.shared[...] += mixing
-        total: Array = (pull * distance).sum(axis=1) / 2
-        if (at := self.counted).size:
-            weights = pick(self.weights, points)[:, at]
-            value, slope, bend = poisson(
-                weights * centres[:, at], weights * x[:, at], -weights * distance[:, at]
-            )
-            total += value.sum(axis=1)
-            pull[:, at], diagonal[:, at] = weights * slope, weights**2 * bend
-        gradient += pull
-        np.einsum("bii->bi", hessian.shared)[...] += diagonal[:, :shared]
-        if hessian.local is not None:
-            own = np.einsum("brii->bri", hessian.local)
-            own += diagonal[:, shared:].reshape(own.shape)
-        return total
-
-    def _vector(self, name: str, unused: float = 0.0) -> Array:
-        values = [getattr(parameter, name) for parameter in self.spec.parameters]
-        points = max(len(v) if isinstance(v, np.ndarray) else 1 for v in values)
-        vector = np.full((points, self.layout.size), unused)
+    def _vector(self, attribute: str) -> Array:
+        """A number of every parameter, (points or 1, P), with zeros in the unused places."""
+        values = list(map(attrgetter(attribute), self.spec.parameters))
+        points = max(len(value) if isinstance(value, np.ndarray) else 1 for value in values)
+        vector = np.zeros((points, self.layout.size))
         for place, value in zip(self.layout.places.tolist(), values, strict=True):
             vector[:, place] = value
         return vector
 
-    def _bounds(self) -> tuple[Array, Array]:
-        """The parameters' own bounds, and those that keep linear responses at or above zero."""
-        lower, upper = self._vector("lower"), self._vector("upper")
-        names = (parameter.name for parameter in self.spec.parameters)
-        places = dict(zip(names, self.layout.places.tolist(), strict=True))
-        if linear := [m for m in self.spec.modifiers if m.kind == "linear"]:
-            falls = np.zeros((2, max(len(m.up) for m in linear), self.layout.size))
-            used = np.asarray(self.spec.yields.any(axis=0))
-            for modifier in linear:
-                for fall, effect in zip(falls, (modifier.down, modifier.up), strict=True):
-                    worst = (-effect * used[modifier.sample, modifier.regions]).max(axis=1)
-                    place = places[modifier.parameter]
-                    fall[:, place] = np.maximum(fall[:, place], worst)
-            reach = np.divide(1, falls, out=np.full_like(falls, np.inf), where=falls > 0)
-            lower, upper = np.maximum(lower, -reach[0]), np.minimum(upper, reach[1])
-        held = self.widths == 0
-        return np.where(held, self.start, lower), np.where(held, self.start, upper)
+    def _read_parameters(self) -> Parameters:
+        places, nominal = self.layout.places, self._vector("start")
+        widths = self._vector("width")
+        is_free = np.ones(self.layout.size, dtype=bool)
+        is_free[places] = [parameter.constraint == "free" for parameter in self.spec.parameters]
+        widths[:, is_free] = np.inf
+        if self.spec.has_signal_strength:
+            nominal[:, 0] = 1  # whatever a workspace's inits say
 
-    def _correlation(self) -> Array:
+        least, most = self._reach_of_linear_responses()
+        lower = np.where(widths == 0, nominal, np.maximum(self._vector("lower"), least))
+        upper = np.where(widths == 0, nominal, np.minimum(self._vector("upper"), most))
+        nominal, lower, upper = (a.copy() for a in np.broadcast_arrays(nominal, lower, upper))
+        index = dict(zip((p.name for p in self.spec.parameters), places.tolist(), strict=True))
+        return Parameters(index, nominal, nominal, lower, upper, widths)
+
+    def _reach_of_linear_responses(self) -> tuple[Array, Array]:
+        """The range of each parameter in which no linear response is negative, (points or 1, P)."""
+        is_used = self.model.yields[:, self.entries.cell].any(axis=0)
+        linear = self.entries.take((self.entries.kind == LINEAR) & is_used)
+        reaches = []
+        for effects in (linear.down, linear.up):
+            fall = np.zeros((self.layout.size, len(effects)))
+            np.maximum.at(fall, self.layout.places[linear.parameter], -effects.T)
+            reaches.append(
+                np.divide(1, fall.T, out=np.full(fall.T.shape, np.inf), where=fall.T > 0)
+            )
+        return -reaches[0], reaches[1]
+
+    def _correlation(self) -> Array | None:
+        if not self.spec.correlations:
+            return None
         matrix = np.eye(self.layout.shared)
         for pair, value in self.spec.correlations.items():
-            first, second = (self.layout.slots[name] for name in pair)
+            first, second = (self.parameters.index[name] for name in pair)
             matrix[first, second] = matrix[second, first] = value
         return matrix
 
 
-def spread(array: Array, points: Index) -> Array:
-    """A copy of an array with one row for each of ``points``."""
-    return array.repeat(len(points), axis=0) if len(array) == 1 else array[points]
+def _merged(data: Counts, table: Array) -> tuple[Counts, Array]:
+    """The different data sets among toys whose counts are ``table``, and how often each is."""
+    # Sorting one weighted sum is far quicker than sorting rows; a clash is caught below.
+    keys = table @ np.random.default_rng(0).uniform(1, 2, table.shape[1])
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    if not np.array_equal(table[first][which], table):
+        return data, np.ones(len(data))
+    return data.take(first), np.bincount(which).astype(float)

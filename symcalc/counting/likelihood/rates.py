@@ -1,216 +1,240 @@
 """The regions' rates and their derivatives, for a batch of parameter vectors.
 
-Arrays run over (batch, slot, cell). A cell is a sample in a region. A slot is a shared parameter,
-or a place in each region's own group.
+A region's rate is the sum over its cells of (yield + shifts)·Π factors. A slot is a shared
+parameter, or a place in each region's own group: see ``Layout``.
 """
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from copy import copy
+from functools import cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from symcalc.arrays import Array, Index
+from symcalc.arrays import Array, Index, broadcastable
 from symcalc.counting.likelihood import interpolation
-from symcalc.counting.likelihood.layout import Layout, is_straight
-from symcalc.counting.spec import Modifier, Spec
+from symcalc.counting.likelihood.entries import CODE4, LINEAR, POWER, SHIFT, Entries
+from symcalc.counting.likelihood.layout import Layout
+from symcalc.counting.likelihood.responses import Code4, Linear, Power, Response, Shifts, times
 from symcalc.inference.newton import Hessian
 
-# Derivatives of a product are taken as product·(f′/f). A factor of zero is replaced by this
-# number, which keeps them exact; a rate that holds nothing else is set back to zero.
-_NOTHING, _NO_RATE = 1e-60, 1e-40
+_NO_RATE = 1e-40  # a rate below this holds nothing but the stand-ins for factors of zero
 
 
-def pick(array: Array, points: Index) -> Array:
-    """The rows of an array that has one a point, or its only row."""
-    return array if len(array) == 1 else array[points]
+class Expansion(Protocol):
+    """The rates at some vectors. ``weights`` has a number for each region, (rows, regions)."""
+
+    @property
+    def rates(self) -> Array:
+        """(rows, regions)."""
+
+    @property
+    def jacobian(self) -> Array:
+        """(rows or 1, slots, regions)."""
+
+    def gradient(self, weights: Array) -> Array:
+        """Of Σ weight·rate, (rows, P)."""
+
+    def own_curvature(self, weights: Array) -> Array | float:
+        """The diagonal of the Hessian of Σ weight·rate, (rows, P)."""
+
+    def curvature(self, weights: Array) -> Hessian | None:
+        """That whole Hessian, or None if it is zero."""
 
 
-class Expansion(NamedTuple):
-    rates: Array  # (batch, regions)
-    jacobian: Array  # (batch, slots, regions)
-    #: Given a weight for each region, the Hessian of Σ weight·rate; None if it is zero.
-    curvature: Callable[[Array], Hessian] | None
+class Plane(NamedTuple):
+    """The ``Expansion`` of rates that are linear in the parameters, all of them shared."""
 
+    rates: Array
+    jacobian: Array
 
-class _Response(NamedTuple):
-    """base + odd·θ + even·smooth_abs(θ)."""
+    def gradient(self, weights: Array) -> Array:
+        return np.asarray(np.vecdot(self.jacobian, weights[:, None]))
 
-    base: Array
-    odd: Array
-    even: Array | None
+    def own_curvature(self, weights: Array) -> float:
+        return 0.0
 
-    def at(self, theta: Array, points: Index) -> tuple[Array, Array, Array | None]:
-        odd = pick(self.odd, points)
-        value = self.base + odd * theta
-        if self.even is None:
-            return value, odd, None
-        even, (size, slope, bend) = pick(self.even, points), interpolation.smooth_abs(theta)
-        return value + even * size, odd + even * slope, even * bend
+    def curvature(self, weights: Array) -> None:
+        return None
 
 
 class Rates:
-    def __init__(self, spec: Spec, layout: Layout) -> None:
-        self.layout = layout
-        self.shape = spec.yields.shape[1:]
-        self.yields = spec.yields.reshape(len(spec.yields), -1)
+    """The rates of a model.
 
-        def of(*kinds: str, local: bool = False) -> list[Modifier]:
-            chosen = (m for m in spec.modifiers if m.kind in kinds)
-            return [m for m in chosen if (m.parameter in layout.homes) == local]
+    Attributes
+    ----------
+    yields : (points or 1, cells)
+    is_linear
+        Whether every rate is linear in the parameters, which makes the likelihood convex.
+    plane
+        If so, and if all parameters are shared: the ``Plane`` at x = 0, with a row for each point.
+    """
 
-        self.linear = self._response(of("scale", "linear"), layout.linear)
-        self.local = self._response(of("scale", "linear", local=True), layout.local)
-        self.shifts = self._response(of("shift"), layout.shared, 0.0) if of("shift") else None
-        self._prepare_exponentials(of("power", "code4"), of("code4"))
+    def __init__(self, yields: Array, entries: Entries, layout: Layout) -> None:
+        self.layout, self.shape = layout, yields.shape[1:]
+        self.yields = yields.reshape(len(yields), -1)
+        cells, kind = self.yields.shape[1], entries.kind
+        kinds = {Linear: kind <= LINEAR, Power: kind == POWER, Code4: kind == CODE4}
+        self.responses: list[Response] = [
+            response(entries.take(own), layout, cells)
+            for response, own in kinds.items()
+            if own.any()
+        ]
+        is_shift = kind == SHIFT
+        self.shifts = Shifts(entries.take(is_shift), layout, cells) if is_shift.any() else None
 
-        #: Where the rates are offset + x·jacobian, those two.
-        self.plane: tuple[Array, Array] | None = None
-        crowd = np.zeros(self.shape, dtype=int)
-        for modifier in spec.modifiers:
-            crowd[modifier.sample, modifier.regions] += 1
-        self.is_linear = crowd.max() <= 1 and all(map(is_straight, spec.modifiers))
+        # A cell may have any number of shifts, or else one factor.
+        is_shifted = np.bincount(entries.cell[is_shift], minlength=cells) > 0
+        crowd = np.bincount(entries.cell[~is_shift], minlength=cells) + is_shifted
+        self.is_linear = bool(crowd.max() <= 1 and entries.is_straight.all())
+        #: Whether the points differ in how the parameters act, and not in their yields alone.
+        self.varies_by_point = len(entries.up) > 1
+        self.plane: Plane | None = None
         if self.is_linear and not layout.local:
-            self.plane = self._linear_terms()
+            self._prepare_plane(entries.take(~is_shift))
 
     def at(self, x: Array, points: Index) -> Expansion:
+        """The rates at each row of x, (rows, P)."""
+        if self.plane is None:
+            return Products(self, x, points)
+        offset, jacobian = (broadcastable(part, points) for part in self.plane)
+        return Plane(offset + (x[:, None] @ jacobian)[:, 0], jacobian)
+
+    def with_yields(self, yields: Array) -> "Rates":
+        """The same responses on other yields, (points, samples, regions)."""
+        rates = copy(self)
+        rates.yields = yields.reshape(len(yields), -1)
         if self.plane is not None:
-            offset, jacobian = pick(self.plane[0], points), pick(self.plane[1], points)
-            return Expansion(offset + (x[:, None] @ jacobian)[:, 0], jacobian, None)
+            rates.plane = rates._plane()
+        return rates
 
-        shared = self.layout.shared
-        product, first, second = self._factors(x, points)
-        amount, moves, bends = pick(self.yields, points), None, None
-        if self.shifts is not None:
-            shifts, moves, bends = self.shifts.at(x[:, :shared, None], points)
-            amount = amount + shifts.sum(axis=1)
-        terms = amount * product
-        slopes = terms[:, None] * first
-        if moves is not None:
-            moves = moves * product[:, None]
-            slopes[:, :shared] += moves
-
-        def curvature(weights: Array) -> Hessian:
-            w = np.tile(weights, self.shape[0])[:, None]
-            own, half = first[:, :shared], slopes[:, :shared] * (w / 2)
-            diagonal = (second @ (w * terms[:, None]).mT)[..., 0]
-            if moves is not None:
-                half += moves * (w / 2)
-                diagonal += 2 * ((moves * own) @ w.mT)[..., 0]
-            if bends is not None:
-                diagonal += (bends @ (w * product[:, None]).mT)[..., 0]
-            matrix = half @ own.mT
-            matrix = matrix + matrix.mT
-            np.einsum("bii->bi", matrix)[...] = diagonal
-            if not self.layout.local:
-                return Hessian(matrix)
-            rows = self._by_region(first[:, shared:] * w).transpose(0, 3, 1, 2)
-            block = rows @ self._by_region(slopes).transpose(0, 3, 2, 1)
-            np.einsum("brii->bri", block[..., shared:])[...] = 0
-            return Hessian(matrix, block[..., shared:], block[..., :shared])
-
-        rates = self._by_region(terms).sum(axis=-2)
-        rates[np.abs(rates) < _NO_RATE] = 0
-        return Expansion(rates, self._by_region(slopes).sum(axis=-2), curvature)
-
-    def kinks(self, x: Array, points: Index, weights: Array) -> Array:
-        """About what curvature each shared parameter gives Σ weight·rate near its zero."""
-        layout, result = self.layout, np.zeros((len(x), self.layout.shared))
-        w = np.tile(weights, self.shape[0]) * self._factors(x, points)[0]
-        terms = w * pick(self.yields, points)
-        for slots, even, scale in (
-            (slice(layout.linear), self.linear.even, terms),
-            (slice(layout.linear, layout.factors), self.log_up + self.log_down, terms / 2),
-            (slice(None), self.shifts and self.shifts.even, w),
-        ):
-            if even is not None:
-                result[:, slots] += (pick(even, points) @ scale[..., None])[..., 0]
-        result *= interpolation.SHARPEST
-        return result
-
-    @property
-    def has_kinks(self) -> bool:
-        evens = (self.linear.even, self.shifts and self.shifts.even, self.polynomials)
-        return any(even is not None for even in evens)
-
-    def _factors(self, x: Array, points: Index) -> tuple[Array, Array, Array]:
-        """The product of each cell's factors f, and f′/f and f″/f for each slot."""
-        layout, count, cells = self.layout, len(x), self.yields.shape[1]
-        first = np.zeros((count, layout.shared + layout.local, cells))
-        second = np.zeros((count, layout.shared, cells))
-        product = np.ones((count, cells))
-        lines = [(self.linear, x[:, : layout.linear, None], slice(layout.linear))]
-        if layout.local:
-            own = x[:, layout.shared :].reshape(count, -1, layout.local).mT
-            lines.append((self.local, np.tile(own, self.shape[0]), slice(layout.shared, None)))
-        for response, theta, slots in lines:
-            value, slope, bend = response.at(theta, points)
-            value[np.abs(value) < _NOTHING] = _NOTHING
-            product *= value.prod(axis=1)
-            np.divide(slope, value, out=first[:, slots])
-            if bend is not None:
-                np.divide(bend, value, out=second[:, slots])
-        if layout.factors > layout.linear:
-            slots = slice(layout.linear, layout.factors)
-            value, first[:, slots], second[:, slots] = self._exponentials(x[:, slots], points)
-            product *= value
-        return product, first, second
-
-    def _exponentials(self, theta: Array, points: Index) -> tuple[Array, Array, Array]:
-        slope = pick(self.log_up, points)
-        if self.polynomials is None:
-            return np.exp((theta[:, None] @ slope)[:, 0]), slope, slope**2
-        slope = np.where(theta[..., None] > 0, slope, -pick(self.log_down, points))
-        inside = self.joined & (np.abs(theta) < 1)[..., None]
-        near, first, second = interpolation.code4_inside(theta, pick(self.polynomials, points))
-        value = np.exp(theta[..., None] * slope, out=near.copy(), where=~inside)
-        return (
-            value.prod(axis=1),
-            np.where(inside, first / near, slope),
-            np.where(inside, second / near, slope**2),
-        )
-
-    def _prepare_exponentials(self, modifiers: list[Modifier], joined: list[Modifier]) -> None:
-        slots = range(self.layout.linear, self.layout.factors)
-        self.log_up = self._dense(modifiers, slots, lambda m: np.log1p(m.up))
-        self.log_down = self._dense(
-            modifiers, slots, lambda m: np.log1p(m.down) if m.kind == "code4" else -np.log1p(m.up)
-        )
-        powers = [m for m in modifiers if m.kind == "power"]
-        self.joined = self._dense(powers, slots, lambda _: np.ones((1, 1))) == 0
-        self.polynomials = (
-            interpolation.code4_coefficients(self.log_up, self.log_down) if joined else None
-        )
-
-    def _response(self, modifiers: list[Modifier], count: int, neutral: float = 1.0) -> _Response:
-        slots, bent = range(count), [m for m in modifiers if not is_straight(m)]
-        scales = [m for m in modifiers if m.kind == "scale"]
-        return _Response(
-            neutral - self._dense(scales, slots, lambda m: m.up),
-            self._dense(modifiers, slots, lambda m: (m.up - m.down) / 2),
-            self._dense(bent, slots, lambda m: (m.up + m.down) / 2) if bent else None,
-        )
-
-    def _dense(
-        self, modifiers: Sequence[Modifier], slots: range, value: Callable[[Modifier], Array]
-    ) -> Array:
-        values = [value(modifier) for modifier in modifiers]
-        points = max(map(len, values), default=1)
-        array = np.zeros((points, len(slots), *self.shape))
-        for modifier, numbers in zip(modifiers, values, strict=True):
-            slot = self.layout.slots[modifier.parameter] - slots.start
-            array[:, slot, modifier.sample, modifier.regions] = numbers
-        return array.reshape(points, len(slots), self.yields.shape[1])
-
-    def _linear_terms(self) -> tuple[Array, Array]:
-        """Rates as offset + x·jacobian, where no cell has more than one straight modifier."""
-        yields, linear = self.yields.reshape(-1, *self.shape), self.layout.linear
-        offset = (yields * self._by_region(self.linear.base.prod(axis=1))).sum(axis=1)
-        slopes = np.einsum("...sr,...ksr->...kr", yields, self._by_region(self.linear.odd))
-        jacobian = np.zeros((len(slopes), self.layout.shared, self.shape[1]))
-        jacobian[:, :linear] = slopes
-        if self.shifts is not None:
-            jacobian = jacobian + self._by_region(self.shifts.odd).sum(axis=-2)
-        return offset, jacobian
-
-    def _by_region(self, cells: Array) -> Array:
+    def by_region(self, cells: Array) -> Array:
+        """With the last axis of cells as two: samples and regions."""
         return cells.reshape(*cells.shape[:-1], *self.shape)
+
+    def _prepare_plane(self, factors: Entries) -> None:
+        linear = Linear(factors, self.layout, self.yields.shape[1])
+        self._base = np.ones(self.yields.shape[1])
+        self._base[linear.cells] = linear.base
+        self._slopes = np.zeros((len(linear.odd), self.layout.shared, self.yields.shape[1]))
+        self._slopes[:, linear.slots, linear.cells] = linear.odd
+        self.plane = self._plane()
+
+    def _plane(self) -> Plane:
+        offset = self.by_region(self.yields * self._base).sum(axis=1)
+        yields, slopes = self.by_region(self.yields), self.by_region(self._slopes)
+        jacobian = np.einsum("...sr,...ksr->...kr", yields, slopes)
+        if self.shifts is not None:
+            jacobian[:, self.shifts.places] += self.by_region(self.shifts.odd).sum(axis=2)
+        return Plane(offset, jacobian)
+
+
+class Products:
+    """The ``Expansion`` of any rates. Derivatives are worked out when they are asked for.
+
+    Attributes
+    ----------
+    amount, product, terms : (rows, cells)
+        Each cell's shifted yield, the product of its factors, and those two multiplied.
+    """
+
+    def __init__(self, model: Rates, x: Array, points: Index) -> None:
+        self.model, self.x, self.points = model, x, points
+        self._factors = [(response, response.at(x, points)) for response in model.responses]
+        self.product = np.ones((len(x), model.yields.shape[1]))
+        for _, factors in self._factors:
+            self.product *= factors.product
+        self.amount = broadcastable(model.yields, points)
+        if model.shifts is not None:
+            theta = x.take(model.shifts.places, axis=1)
+            size, self._size_slope = interpolation.smooth_abs(theta)
+            self.amount = self.amount + times(theta, model.shifts.odd, points)
+            self.amount += times(size, model.shifts.even, points)
+        self.terms = self.amount * self.product
+        self.rates: Array = model.by_region(self.terms).sum(axis=1)
+        self.rates[np.abs(self.rates) < _NO_RATE] = 0
+
+    @cached_property
+    def jacobian(self) -> Array:
+        model, regions = self.model, self.model.shape[1]
+        slots = model.layout.shared + model.layout.local
+        flat = np.zeros((len(self.x), slots * regions))
+        for response, factors in self._factors:
+            slopes = factors.log_slopes * self.terms.take(response.cells, axis=1)
+            flat += _summed(
+                slopes, response.slots * regions + response.cells % regions, flat.shape[1]
+            )
+        jacobian = flat.reshape(-1, slots, regions)
+        if model.shifts is not None:
+            jacobian[:, model.shifts.places] += model.by_region(self._moves).sum(axis=2)
+        return jacobian
+
+    def gradient(self, weights: Array) -> Array:
+        scaled = self._by_cell(weights) * self.product
+        terms, gradient = scaled * self.amount, np.zeros(self.x.shape)
+        for response, factors in self._factors:
+            slopes = terms.take(response.cells, axis=1)
+            slopes *= factors.log_slopes
+            gradient += _summed(slopes, response.places, self.x.shape[1])
+        if (shifts := self.model.shifts) is not None:
+            moves = times(scaled, shifts.odd.mT, self.points)
+            moves += times(scaled, shifts.even.mT, self.points) * self._size_slope
+            gradient[:, shifts.places] += moves
+        return gradient
+
+    def own_curvature(self, weights: Array) -> Array:
+        """It leaves out the cross term of a parameter that both shifts and scales a cell."""
+        scaled = self._by_cell(weights) * self.product
+        terms, diagonal = scaled * self.amount, np.zeros(self.x.shape)
+        for response, factors in self._factors:
+            if factors.curvatures is not None:
+                bends = factors.curvatures() * terms.take(response.cells, axis=1)
+                diagonal += _summed(bends, response.places, self.x.shape[1])
+        if (shifts := self.model.shifts) is not None:
+            bend = interpolation.smooth_abs_curvature(self.x.take(shifts.places, axis=1))
+            diagonal[:, shifts.places] += bend * times(scaled, shifts.even.mT, self.points)
+        return diagonal
+
+    def curvature(self, weights: Array) -> Hessian:
+        model, layout, shared = self.model, self.model.layout, self.model.layout.shared
+        by_cell = self._by_cell(weights)[:, None]
+        log_slopes = np.zeros((len(self.x), shared + layout.local, self.terms.shape[1]))
+        for response, factors in self._factors:
+            log_slopes[:, response.slots, response.cells] = factors.log_slopes
+        slopes, common = self.terms[:, None] * log_slopes, log_slopes[:, :shared]
+
+        # Off the diagonal: terms·uᵢ·uⱼ + movesᵢ·uⱼ + uᵢ·movesⱼ, with u = f′/f.
+        half, diagonal = slopes[:, :shared] / 2, self.own_curvature(weights)[:, :shared]
+        if model.shifts is not None:
+            places = model.shifts.places
+            half[:, places] += self._moves
+            slopes[:, places] += self._moves
+            diagonal[:, places] += 2 * np.vecdot(self._moves * by_cell, common[:, places])
+        matrix = (half * by_cell) @ common.mT
+        matrix = matrix + matrix.mT
+        np.einsum("bii->bi", matrix)[...] = diagonal
+        if not layout.local:
+            return Hessian(matrix)
+        own = model.by_region(log_slopes[:, shared:] * by_cell).transpose(0, 3, 1, 2)
+        block = own @ model.by_region(slopes).transpose(0, 3, 2, 1)  # (rows, regions, local, slots)
+        np.einsum("brii->bri", block[..., shared:])[...] = 0
+        return Hessian(matrix, block[..., shared:], block[..., :shared])
+
+    @cached_property
+    def _moves(self) -> Array:
+        """The slope of each cell's term in each parameter that shifts it, (rows, K, cells)."""
+        shifts = self.model.shifts
+        assert shifts is not None
+        slopes = broadcastable(shifts.even, self.points) * self._size_slope[..., None]
+        slopes += broadcastable(shifts.odd, self.points)
+        slopes *= self.product[:, None]
+        return np.asarray(slopes)
+
+    def _by_cell(self, weights: Array) -> Array:
+        return weights[:, None].repeat(self.model.shape[0], axis=1).reshape(len(weights), -1)
+
+
+def _summed(values: Array, columns: Index, width: int) -> Array:
+    """Add each row's values, (rows, entries), into the columns they belong to, (rows, width)."""
+    rows = len(values)
+    flat = columns if rows == 1 else (columns + width * np.arange(rows)[:, None]).ravel()
+    return np.asarray(np.bincount(flat, values.ravel(), rows * width), float).reshape(rows, width)

@@ -1,4 +1,4 @@
-"""The test of mu = 0 in one signal region: by a kernel where there is one, else by the solver."""
+"""The test of mu = 0 in one signal region, by kernels. Where none holds, Z is NaN."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,12 +6,22 @@ from functools import partial
 import numpy as np
 
 from symcalc import kernels
-from symcalc.arrays import Array
+from symcalc.arrays import Array, Index, Mask
 from symcalc.counting.one_region.spec import OneRegion
-from symcalc.counting.results import Profile
+from symcalc.inference.discovery import DiscoveryTest, Labels
+from symcalc.inference.low_counts import carries_the_test, has_few_events
+
+_PLENTY = 1e6  # stands for the control count of a background that is known
 
 
-def expected(model: OneRegion) -> Profile:
+def labels(model: OneRegion) -> Labels:
+    """The names of the tests' columns."""
+    constrained = [] if model.kind == "control" else model.nuisances
+    return Labels("mu", model.nuisances, constrained, model.regions)
+
+
+def expected(model: OneRegion) -> DiscoveryTest:
+    """On the Asimov data of the nominal backgrounds."""
     assert model.s is not None
     s, b, tau = model.s, model.b, model.tau
     with np.errstate(all="ignore"):
@@ -22,11 +32,11 @@ def expected(model: OneRegion) -> Profile:
             z = kernels.z_asimov_onoff(s, *b, *tau)
         elif model.is_counted and len(b) == 2:
             z = kernels.z_asimov_two_controls(s, *b, *tau)
-        result = _profile(model, z, n, m)
-    return _completed(model, result, observed=False)
+        return _test(model, z, n, m)
 
 
-def observed(model: OneRegion) -> Profile:
+def observed(model: OneRegion) -> DiscoveryTest:
+    """On the counts n and m."""
     assert model.n is not None
     n, m, b, tau = model.n, model.m, model.b, model.tau
     with np.errstate(all="ignore"):
@@ -39,24 +49,24 @@ def observed(model: OneRegion) -> Profile:
             z[known] = kernels.z_observed(n[known], b[0, known])
         elif model.is_counted and len(b) == 2:
             z = kernels.z_observed_two_controls(n, *m, *tau)
-        result = _profile(model, z, n, m)
+        test = _test(model, z, n, m)
         measured = np.where(np.isinf(tau), b, m / tau) if model.is_counted else b
         excess = n - measured.sum(axis=0)
-        mu = None if model.s is None else excess / model.s
-    return _completed(model, result, observed=True)._replace(mu=mu, excess=excess)
+        mu = np.full_like(excess, np.nan) if model.s is None else excess / model.s
+    return test._replace(mu=mu, excess=excess)
 
 
 def statistic(model: OneRegion, point: int) -> Callable[[Array], Array] | None:
-    """The observed Z as a kernel of the regions' counts, (toys, regions), if there is one."""
+    """The observed Z as a kernel of toys' counts, (toys, regions), if there is one."""
     tau = model.tau[:, point]
     if model.kind != "control" or len(tau) > 2 or np.isinf(tau).any():
         return None
-    return partial(_of_counts, tau)
+    return partial(_of_counts, tau, np.array(model.columns or range(1 + len(tau))))
 
 
-def _of_counts(tau: Array, counts: Array) -> Array:
+def _of_counts(tau: Array, regions: Index, counts: Array) -> Array:
     kernel = kernels.z_observed_onoff if len(tau) == 1 else kernels.z_observed_two_controls
-    return np.asarray(kernel(*counts.T, *tau))
+    return np.asarray(kernel(*counts.T[regions], *tau))
 
 
 def _in_quadrature(sigma: Array) -> Array:
@@ -65,7 +75,7 @@ def _in_quadrature(sigma: Array) -> Array:
     return total
 
 
-def _profile(model: OneRegion, z: Array, n: Array, m: Array) -> Profile:
+def _test(model: OneRegion, z: Array, n: Array, m: Array) -> DiscoveryTest:
     """Z with the fit at mu = 0. Points at which the closed forms do not hold have a NaN."""
     b, tau, sigma = model.b, model.tau, model.sigma
     fitted, pulls = np.full_like(b, np.nan), np.zeros_like(b)
@@ -91,16 +101,28 @@ def _profile(model: OneRegion, z: Array, n: Array, m: Array) -> Profile:
         regions.extend(np.where(np.isinf(tau), 0, tau * fitted))
     count = len(model.nuisances)
     at_bound = np.vstack([np.zeros(model.points, bool), (fitted == 0)[:count]])
-    return Profile(z, nuisances[:count].T, pulls[:count].T, np.transpose(regions), at_bound.T)
+    z = np.where(np.isnan(regions[0]), np.nan, z)
+    return DiscoveryTest(
+        z,
+        nuisances[:count].T,
+        pulls[:count].T,
+        np.transpose(regions),
+        at_bound.T,
+        _rests_on_few_events(model, z, n, m, fitted),
+        np.full_like(z, np.nan),
+    )
 
 
-def _completed(model: OneRegion, result: Profile, *, observed: bool) -> Profile:
-    if (rest := np.flatnonzero(np.isnan(result.z + result.backgrounds[:, 0]))).size:
-        from symcalc.counting import profiles
-
-        spec = model.take(rest).spec
-        solved = profiles.observed(spec) if observed else profiles.expected(spec, "prefit")
-        for whole, part in zip(result, solved, strict=True):
-            if whole is not None:
-                whole[rest] = part
-    return result
+def _rests_on_few_events(model: OneRegion, z: Array, n: Array, m: Array, fitted: Array) -> Mask:
+    """The free fit matches every count. A Poisson constraint is a control region too."""
+    counts, rates = n[:, None], fitted.sum(axis=0)[:, None]
+    if model.is_counted:
+        is_known = np.isinf(model.tau)
+        counts = np.column_stack([counts, np.where(is_known, _PLENTY, m).T])
+        rates = np.column_stack([rates, np.where(is_known, _PLENTY, model.tau * fitted).T])
+    is_few, found = has_few_events(counts, rates, counts), np.zeros(len(n), dtype=bool)
+    rows = np.flatnonzero(is_few.any(axis=1))
+    carries = carries_the_test(counts[rows], rates[rows], counts[rows], z[rows] ** 2)
+    carries[:, 0] |= np.abs(z[rows]) < 1e-6  # where there is no statistic to share
+    found[rows] = (is_few[rows] & carries).any(axis=1)
+    return found

@@ -10,9 +10,10 @@ from functools import partial
 import numpy as np
 
 from symcalc import kernels
-from symcalc.arrays import Array, Mask
+from symcalc.arrays import Array, Index, Mask
 from symcalc.counting.one_region.spec import OneRegion
 from symcalc.errors import InputError
+from symcalc.inference.methods import Method
 from symcalc.progress import track
 
 MAX_TERMS = 100_000
@@ -23,7 +24,7 @@ _TIE = 1e-12
 Statistic = Callable[[Array, Array], Array]  # of n and m; it rises with n
 
 
-def expected(model: OneRegion, b: Array, method: str) -> Array:
+def expected(model: OneRegion, b: Array, method: Method) -> Array:
     """The Z of the median outcome with the signal, when the true background is b."""
     assert model.s is not None
     z: Array = np.empty(model.points)
@@ -31,17 +32,17 @@ def expected(model: OneRegion, b: Array, method: str) -> Array:
     known = np.isinf(tau)
     z[known] = kernels.z_exact(quantile((model.s + b)[known], 0.0), b[known])
     for i in track(np.flatnonzero(~known), int((~known).sum()), "sums"):
-        test = kernels.z_binomial if method == "binomial" else kernels.z_observed_onoff
+        test = kernels.z_binomial if method is Method.BINOMIAL else kernels.z_observed_onoff
         z[i] = _median(partial(test, tau=tau[i]), model.s[i] + b[i], tau[i] * b[i])
-        if method == "exact":
+        if method is Method.EXACT:
             z[i] = _on_off_z(z[i], b[i], tau[i])
     return z
 
 
-def observed(model: OneRegion, b: Array, signed_root: Array, method: str) -> Array:
+def observed(model: OneRegion, b: Array, signed_root: Array, method: Method) -> Array:
     """The Z of the data, when the true background is b."""
     assert model.n is not None
-    if method == "binomial":
+    if method is Method.BINOMIAL:
         return np.asarray(kernels.z_binomial(model.n, model.m[0], model.tau[0]))
     z: Array = kernels.z_exact(model.n, b)
     rest = np.flatnonzero(np.isfinite(model.tau[0]))
@@ -50,7 +51,20 @@ def observed(model: OneRegion, b: Array, signed_root: Array, method: str) -> Arr
     return z
 
 
+def log_cls(s: Array, b: Array, counts: Array, mu: Array, points: Index, columns: Index) -> Array:
+    """ln of P(N ≤ n | mu·s + b) / P(N ≤ n | b) for a known background.
+
+    s and b are (points,), and ``counts`` holds n for each point and outcome. The last three say
+    which mu, point and outcome each value is for.
+    """
+    above = counts[points, columns] + 1
+    with_signal = kernels.log_p_from_z(-kernels.z_exact(above, b[points] + mu * s[points]))
+    without = kernels.log_p_from_z(-kernels.z_exact(above, b[points]))
+    return np.asarray(with_signal - without)
+
+
 def whole(n: Array, place: Callable[[int], str]) -> Array:
+    """The counts, or an error if one is not a whole number."""
     if (broken := n % 1 != 0).any():
         point = int(broken.argmax())
         raise InputError(f"{place(point)}method exact needs a whole number n, got {n[point]}")

@@ -26,6 +26,8 @@ class OneRegion:
     m: Array
     #: With constraints, in events.
     sigma: Array
+    #: If it was recognised in a general model: which of its regions are these ``regions``.
+    columns: tuple[int, ...] = ()
 
     @property
     def points(self) -> int:
@@ -34,6 +36,26 @@ class OneRegion:
     @property
     def is_counted(self) -> bool:
         return self.kind in ("control", "poisson")
+
+    @property
+    def has_data(self) -> bool:
+        return self.n is not None
+
+    @property
+    def has_signal(self) -> bool:
+        return self.s is not None
+
+    @property
+    def has_closed_form(self) -> bool:
+        return self.kind in ("known", "gaussian") or (self.is_counted and len(self.b) <= 2)
+
+    @property
+    def signal_column(self) -> int:
+        """Where the signal region stands among the regions of the model as it was given."""
+        return self.columns[0] if self.columns else 0
+
+    def blinded(self) -> "OneRegion":
+        return replace(self, n=None)
 
     def take(self, points: Index | slice) -> "OneRegion":
         arrays = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
@@ -128,25 +150,34 @@ class OneRegion:
 
 
 def recognised(spec: Spec) -> OneRegion | None:
-    """The spec as a known background or an on/off measurement, if it is one."""
+    """A model of one point as a known background or as pure control regions, if it is one."""
     mu, *others = spec.parameters
+    if spec.points > 1 or not spec.has_signal_strength or mu != signal_strength(mu.name):
+        return None
     signal, background = spec.signal[0], spec.background[0]
-    (on,), (off,) = np.nonzero(signal), np.nonzero((signal == 0) & (background > 0))
-    if spec.points > 1 or len(on) != 1 or signal[on[0]] < 0 or mu.upper != np.inf:
+    on = np.flatnonzero(signal)
+    if len(on) != 1 or signal[on[0]] < 0 or any(p != Parameter(p.name) for p in others):
         return None
     observed = background if spec.observed is None else spec.observed[0]
-    n, b = None if spec.observed is None else observed[on], background[None, on]
+    n = None if spec.observed is None else observed[on]
     if not others:
-        return OneRegion("known", signal[on], n, b, b + np.inf, b + np.inf, b * 0)
-    scaled = spec.signal_cells.copy()
+        b = background[None, on]
+        return OneRegion("known", signal[on], n, b, b + np.inf, b + np.inf, b * 0, (on[0],))
+
+    # Each cell must have one factor, and each factor one region of its own beside the signal's.
+    scales = np.zeros((len(spec.parameters), *spec.yields.shape[1:]))
+    names = [parameter.name for parameter in spec.parameters]
     for modifier in spec.modifiers:
-        scaled[modifier.sample, modifier.regions] += modifier.parameter != mu.name
+        scales[names.index(modifier.parameter), modifier.sample, modifier.regions] = 1
+    parts = (scales * spec.yields[0]).sum(axis=1)[1:]  # (backgrounds, regions)
+    b, controls = parts[:, on], np.where(signal == 0, parts, 0)
     is_on_off = (
-        others == [Parameter(others[0].name)]
-        and len(off) == 1
-        and b.all()
-        and (scaled == 1)[spec.yields[0] != 0].all()
+        (scales.sum(axis=0) == 1)[spec.yields[0] != 0].all()
+        and (b > 0).all()
+        and (np.count_nonzero(controls, axis=1) == 1).all()
+        and np.count_nonzero(controls, axis=0).max() == 1
     )
     if not is_on_off:
         return None
-    return OneRegion("control", signal[on], n, b, background[off] / b, observed[None, off], b * 0)
+    off, tau = controls.argmax(axis=1), controls.sum(axis=1, keepdims=True) / b
+    return OneRegion("control", signal[on], n, b, tau, observed[off, None], b * 0, (*on, *off))

@@ -4,11 +4,11 @@ import numpy as np
 
 from symcalc import kernels
 from symcalc.arrays import Array, Index
-from symcalc.counting import notices as diagnostics
-from symcalc.counting.plans import Cut
 from symcalc.counting.read.options import quantity
+from symcalc.counting.results import Cut
 from symcalc.errors import InputError, NoAnswerError
 from symcalc.files.events import Events, read_events
+from symcalc.inference.low_counts import FEW_EVENTS
 from symcalc.reading.node import argument
 from symcalc.results import Notice
 
@@ -77,9 +77,9 @@ def best_cut(
     if effective[best] < 1.5 * min_events and (z[:best] > z[best]).any():
         message = "The best threshold is near where the simulated background runs out."
         notices.append(Notice("simulation_limited", f"{message} With more, it may be tighter."))
-    if b[best] < diagnostics.FEW_EVENTS:
+    if b[best] < FEW_EVENTS:
         message = f"With {b[best]:.3g} background events the asymptotic Z can be far off."
-        notices.append(Notice("low_counts", f"{message} Check it with significance --method toys."))
+        notices.append(Notice("low_counts", f"{message} Check it with zcalc significance."))
     # Evenly in the variable, and evenly in the logarithm of the number of events that pass.
     shown = np.searchsorted(keys, np.linspace(keys[0], keys[-1], _CURVE_POINTS))
     shown = np.union1d(shown, np.geomspace(1, len(keys), _CURVE_POINTS).astype(int) - 1)

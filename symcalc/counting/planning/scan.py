@@ -10,21 +10,23 @@ import numpy as np
 from symcalc.arrays import Array
 from symcalc.counting import significance
 from symcalc.counting.experiment import Case
-from symcalc.counting.one_region.spec import OneRegion
+from symcalc.counting.notices import SCAN_REMEDY
 from symcalc.counting.planning.axes import MAX_POINTS, Axis, axis
-from symcalc.counting.plans import Scan
-from symcalc.counting.profiles import truth
 from symcalc.counting.read.options import split
-from symcalc.counting.results import LazyRows, at_point
+from symcalc.counting.results import Scan
 from symcalc.errors import InputError
+from symcalc.inference.hypotheses import Asimov
+from symcalc.inference.methods import Method
+from symcalc.results import LazyRows, at_point
 
 
 def scan(
     build: Callable[[Mapping[str, Axis]], Case],
     vary: Mapping[str, object],
     asimov: str | None,
-    method: str,
+    method: Method,
 ) -> Scan:
+    """``build`` makes the model with a point for each value of some quantities."""
     if not 1 <= len(vary) <= 2:
         raise InputError(f"vary one or two quantities, got {len(vary)}")
     axes = {name: axis(name, given) for name, given in vary.items()}
@@ -38,17 +40,11 @@ def scan(
     }
     luminosity = changes.pop("luminosity", None)
     case = build(changes)
-    if not case.has_signal:
+    if not case.source.has_signal:
         raise InputError("a scan needs a signal: give s, or vary it")
-    asimov = made = case.asimov(asimov)
-    if isinstance(case.source, OneRegion) and asimov == "prefit":
-        for name in changes:
-            if split(name)[0] == "m" and not np.allclose(
-                case.source.m, case.source.tau * case.source.b
-            ):
-                raise InputError(
-                    f"vary {name} has no effect on prefit data; leave out b, which is then m/tau"
-                )
+    chosen = made = case.asimov(asimov)
+    if chosen is Asimov.PREFIT:
+        _check_control_counts(case, changes)
     columns: dict[str, Array] = {}
     for name, grid in zip(axes, grids, strict=True):
         columns |= _columns(case, name, grid.ravel(), axes[name].percent)
@@ -57,19 +53,29 @@ def scan(
     if luminosity is not None:
         if not ((factors := luminosity.fractions) > 0).all() or factors.max() > 1e30:
             raise InputError(f"luminosity must be above 0 and at most 1e30, got {factors.min():g}")
-        if asimov == "postfit":
-            whole = source.spec
-            source, made = whole.centred(truth(whole.likelihood, asimov, 0.0)), "prefit"
+        if chosen is not Asimov.PREFIT:
+            source, made = Case(source).at_postfit_values(chosen), Asimov.PREFIT
         source = source.with_luminosity(factors)
 
     def place(point: int) -> str:
         return f"at {', '.join(f'{name} = {columns[name][point]:g}' for name in axes)}: "
 
     case = replace(case, source=source, batched=True, place=place)
-    result = significance.expected(case, method, made, None)
+    result = significance.expected(case, method, made, remedy=SCAN_REMEDY)
     columns |= {"z_expected": result.z, "p_expected": result.p}
     rows = LazyRows(points, partial(at_point, columns))
-    return Scan(rows, sentence, asimov, method, axes, columns, result.warnings)
+    return case.signed(
+        Scan(rows, sentence, chosen.value, method.value, axes, columns), result.warnings
+    )
+
+
+def _check_control_counts(case: Case, changes: Mapping[str, Axis]) -> None:
+    model = case.one_region
+    for name in changes:
+        if model and split(name)[0] == "m" and not np.allclose(model.m, model.tau * model.b):
+            raise InputError(
+                f"vary {name} has no effect on prefit data; leave out b, which is then m/tau"
+            )
 
 
 def _columns(case: Case, name: str, values: Array, percent: bool) -> dict[str, Array]:
@@ -77,6 +83,6 @@ def _columns(case: Case, name: str, values: Array, percent: bool) -> dict[str, A
     if not percent:
         return {name: values}
     plain = values / 100
-    if isinstance(case.source, OneRegion) and name != "luminosity":
-        plain = case.source.sigma[split(name)[1] or 0]
+    if case.one_region and name != "luminosity":
+        plain = case.one_region.sigma[split(name)[1] or 0]
     return {name: plain, f"{name}_percent": values}

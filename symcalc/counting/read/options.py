@@ -10,15 +10,12 @@ from symcalc.arrays import Array, Mask
 from symcalc.counting.one_region.spec import CONSTRAINTS, OneRegion
 from symcalc.counting.spec import Modifier, Parameter, Spec, signal_strength
 from symcalc.errors import InputError
+from symcalc.inference.batch import nowhere
 from symcalc.reading.node import argument
 
 NAMES = ("s", "b", "tau", "alpha", "sigma", "n", "m")
 ALIASES = {"n_on": "n", "n_off": "m"}
 LARGEST = 1e100  # squares and products of two such numbers still fit in a float
-
-
-def nowhere(_point: int) -> str:
-    return ""
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,11 @@ import numpy as np
 from symcalc.arrays import Array
 from symcalc.counting.experiment import Case
 from symcalc.counting.read.options import NAMES, Options, split
-from symcalc.counting.results import TableLayout
 from symcalc.counting.spec import Spec
 from symcalc.errors import InputError, listing, unknown
 from symcalc.files.paths import PathLike, split_address
 from symcalc.reading.node import Node, argument
-from symcalc.results import Notice
+from symcalc.results import Notice, TableLayout
 
 if TYPE_CHECKING:
     from symcalc.counting.planning.axes import Axis

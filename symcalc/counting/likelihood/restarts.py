@@ -1,0 +1,228 @@
+"""Where a likelihood of counts can have other minima, and so where its search starts again.
+
+Second minima have causes that can be seen: both variations of a systematic on one side, effects so
+large that a rate is far from linear in them, and factors that multiply one another.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from symcalc.arrays import Array, Index, Mask, broadcastable, for_points
+from symcalc.counting.likelihood.deviance import Constraints, Counts, poisson, woodbury
+from symcalc.counting.likelihood.entries import SCALE, Entries
+from symcalc.counting.likelihood.minimize import is_wide
+from symcalc.counting.likelihood.rates import Products, Rates
+from symcalc.inference.fit import CLOSE
+from symcalc.inference.likelihood import Bounds, Fit, Starts
+from symcalc.inference.starts import spread_evenly
+
+_SIDE = np.array([0.15, 0.35, 0.6, 0.85, 1.1, 1.5, 2.0, 2.7, 3.6, 5.0])
+#: The values of θ at which each systematic is tried.
+GRID = np.concatenate([-_SIDE[::-1], [0.0], _SIDE])
+
+_MOST_REGIONS = 300  # for a matrix between all regions
+_SCAN_NUMBERS = 1_000_000  # in the largest array of one piece of a scan
+_PROMISING = 0.05  # a dip predicted to be this little above the best fit is always tried
+_FEW_DIPS, _MOST_DIPS = 2, 12
+_STRAIN = 0.25  # a relative change of a rate that is far from linear
+_MOST_AXES = 6
+_SCATTERED = 8  # starts for each axis
+
+
+@dataclass(frozen=True)
+class Explorer:
+    """Proposes starts for the fits of one model."""
+
+    rates: Rates
+    constraints: Constraints
+    entries: Entries
+
+    def starts(self, start: Array, data: Counts, bounds: Bounds) -> Starts:
+        """The model's own start, and where free factors multiply, one at the scale of the data."""
+        if not self._factors_multiply:
+            return Starts.one_each(start)
+        scaled = self._at_the_datas_scale(bounds.clip(start), data, bounds)
+        return Starts.joined([Starts.one_each(scaled), Starts.one_each(start)])
+
+    def restarts(self, best: Fit, start: Array, data: Counts, bounds: Bounds) -> Starts:
+        """Starts for the rows whose lowest minimum may not be ``best``."""
+        parts = [Starts.none(start.shape[1])]
+        rows = np.flatnonzero(best.converged)
+        if self._bent.size and rows.size:
+            size = max(
+                1, _SCAN_NUMBERS // (len(GRID) * len(self._bent) * self.rates.yields.shape[1])
+            )
+            for part in np.array_split(rows, -(-len(rows) // size)):
+                found = self._dips(best.x[part], data.take(part), bounds.take(part))
+                parts.append(Starts(part[found.rows], found.x))
+        parts.append(self._scattered(best, start, data, bounds))
+        return Starts.joined(parts)
+
+    @cached_property
+    def _bent(self) -> Index:
+        """The places of the parameters to which some cell responds in a curve."""
+        return np.unique(
+            self.rates.layout.places[self.entries.parameter[~self.entries.is_straight]]
+        )
+
+    @cached_property
+    def _free_factors(self) -> Entries:
+        places = self.rates.layout.places[self.entries.parameter]
+        is_shared = places < self.rates.layout.shared
+        is_free = self.constraints.precisions[0, places] == 0
+        return self.entries.take((self.entries.kind == SCALE) & is_shared & is_free)
+
+    @cached_property
+    def _factors_multiply(self) -> bool:
+        return bool(np.bincount(self._free_factors.cell).max(initial=0) > 1)
+
+    def _dips(self, x: Array, data: Counts, bounds: Bounds) -> Starts:
+        """Scan each bent response along the grid, and start in the other dips of its profile."""
+        profile = self._profiles(x, data, bounds)  # (rows, K, grid)
+        walls = np.pad(profile, ((0, 0), (0, 0), (1, 1)), constant_values=np.inf)
+        is_dip = (profile < walls[..., :-2]) & (profile <= walls[..., 2:])
+        now, edges = x[:, self._bent, None], np.pad(GRID, 1, constant_values=(-np.inf, np.inf))
+        is_dip &= (now < edges[:-2]) | (now > edges[2:]) | (profile < -_PROMISING)
+        depth = np.where(is_dip, profile, np.inf).reshape(len(x), -1)
+
+        order = np.argsort(depth, axis=1)[:, :_MOST_DIPS]
+        depth, rank = np.take_along_axis(depth, order, axis=1), np.arange(order.shape[1])
+        few = _FEW_DIPS if is_wide(self.rates) else _MOST_DIPS
+        rows, ranks = np.nonzero((depth < _PROMISING) | ((depth < 2 * CLOSE) & (rank < few)))
+        which, at = np.divmod(order[rows, ranks], len(GRID))
+        starts = x[rows]
+        starts[np.arange(len(rows)), self._bent[which]] = GRID[at]
+        return Starts(rows, starts)
+
+    def _profiles(self, x: Array, data: Counts, bounds: Bounds) -> Array:
+        """About how −ln L changes with each bent parameter on the grid, (rows, K, grid).
+
+        That parameter's responses are exact. The others are fitted again in their linear
+        approximation, and the regions' terms are parabolas.
+        """
+        places, here = self._bent, Products(self.rates, x, data.points)
+        change = self._rates_on_grid(here) - here.rates[:, None, None]
+        terms = poisson(data.counts, here.rates, data.counts - here.rates)
+        constraints = self.constraints.at(x, data)
+        step = GRID - x[:, places, None]
+        stiffness = np.broadcast_to(constraints.curvature, x.shape)[:, places, None]
+        profile = step * (constraints.slope[:, places, None] + stiffness * step / 2)
+        profile += np.vecdot(change, terms.slope[:, None, None])
+        if self.rates.shape[1] <= _MOST_REGIONS:
+            core = woodbury(
+                self.rates, here, terms.curvature, constraints.curvature, bounds.free
+            ).core
+            # The scanned parameter itself must not take up the change: Sherman and Morrison.
+            own = here.jacobian[:, places]
+            through = own @ core
+            left = np.maximum(stiffness - np.vecdot(through, own)[..., None], 1e-9 * stiffness)
+            profile += np.vecdot(change @ core[:, None], change) / 2
+            profile += np.vecdot(change, through[:, :, None]) ** 2 / (2 * left)
+        lower, upper = (side[:, places, None] for side in bounds)
+        return np.where((lower < GRID) & (upper > GRID) & np.isfinite(profile), profile, np.inf)
+
+    def _rates_on_grid(self, here: Products) -> Array:
+        """The rates with each bent parameter alone moved to the grid, (rows, K, grid, regions)."""
+        factor, shift = self._responses(here.x, here.points)
+        others = here.product[:, None] / factor
+        on_grid = self._on_grid(here.points) if self.rates.varies_by_point else self._shared_grid
+        scaled = others * (here.amount[:, None] - shift), others
+        by_region = self.rates.by_region
+        return sum(  # type: ignore[return-value]
+            np.einsum("...ksr,...kgsr->...kgr", by_region(part), by_region(table))
+            for part, table in zip(scaled, on_grid, strict=True)
+        )
+
+    @cached_property
+    def _shared_grid(self) -> tuple[Array, Array]:
+        return self._on_grid(np.zeros(1, np.intp))
+
+    def _on_grid(self, points: Index) -> tuple[Array, Array]:
+        """The factors, and the factors times the shifts, both (points, K, grid, cells)."""
+        x = np.tile(GRID, len(points))[:, None].repeat(self.rates.layout.size, axis=1)
+        factor, shift = (
+            np.ascontiguousarray(
+                part.reshape(len(points), len(GRID), *part.shape[1:]).swapaxes(1, 2)
+            )
+            for part in self._responses(x, points.repeat(len(GRID)))
+        )
+        return factor, factor * shift
+
+    def _responses(self, x: Array, points: Index) -> tuple[Array, Array]:
+        """Each bent parameter's factor on each cell, and its shift of it, both (rows, K, cells)."""
+        shape = len(x), len(self._bent), self.rates.yields.shape[1]
+        factor, shift = np.ones(shape), np.zeros(shape)
+        column = np.full(x.shape[1], -1)
+        column[self._bent] = np.arange(len(self._bent))
+        for response in self.rates.responses:
+            own = column[response.places] >= 0
+            values = response.values(x, points)[:, own]
+            factor[:, column[response.places[own]], response.cells[own]] = values
+        if (shifts := self.rates.shifts) is not None:
+            own = column[shifts.places] >= 0
+            shift[:, column[shifts.places[own]]] = shifts.values(x, points)[:, own]
+        return factor, shift
+
+    def _scattered(self, best: Fit, start: Array, data: Counts, bounds: Bounds) -> Starts:
+        """Starts all over the parameters that act most, where the fit is strained or failed.
+
+        Every term of −ln L is at least zero. So a better fit has pulls with Σθ²/2 below the best.
+        """
+        shared = self.rates.layout.shared
+        precisions = for_points(self.constraints.precisions, data.points)
+        widths = np.where(bounds.free & (precisions > 0), precisions**-0.5, 0)[:, :shared]
+        here = self.rates.at(best.x, data.points)
+        leverage = (
+            np.abs(here.jacobian[:, :shared])
+            / np.maximum(here.rates, data.counts / 2 + 0.1)[:, None]
+        )
+        leverage = np.nan_to_num(leverage.max(axis=2))  # relative change of a rate, for a unit step
+        radius = np.sqrt(2 * np.clip(np.nan_to_num(best.nll), 0, 200) + 2 * CLOSE)
+        rows = np.flatnonzero(self._is_doubtful(best, data, bounds, leverage, widths, radius))
+        if not rows.size:
+            return Starts.none(start.shape[1])
+
+        count = min(_MOST_AXES, max(1, int(np.count_nonzero(widths[rows], axis=1).max())))
+        axes = np.argsort(-(leverage * widths)[rows], axis=1)[:, :count]
+        cube = 2 * spread_evenly(_SCATTERED * count, count + 1) - 1
+        pulls = cube[:, :count] / np.maximum(np.linalg.norm(cube[:, :count], axis=1), 1)[:, None]
+
+        owners, axes = rows.repeat(len(cube)), axes.repeat(len(cube), axis=0)
+        own_bounds, each = bounds.take(owners), np.arange(len(owners))[:, None]
+        x = np.where(precisions > 0, data.centres, start)[owners]
+        centre = own_bounds.clip(x)
+        x[each, axes] += (
+            np.tile(pulls, (len(rows), 1)) * radius[owners, None] * widths[owners[:, None], axes]
+        )
+        # A signal strength that is free takes both signs.
+        signs = np.tile(np.where(cube[:, count] > -0.5, 1, -0.3), len(rows))
+        x[:, 0] *= np.where(precisions[owners, 0] > 0, 1, signs)
+        x = centre + 0.97 * (own_bounds.clip(x) - centre)
+        return Starts(owners, self._at_the_datas_scale(x, data.take(owners), own_bounds))
+
+    def _is_doubtful(
+        self, best: Fit, data: Counts, bounds: Bounds, leverage: Array, widths: Array, radius: Array
+    ) -> Mask:
+        if np.count_nonzero(bounds.free, axis=1).max() < 2 and self._bent.size:
+            return best.failed  # The scan along one parameter has seen everything.
+        if is_wide(self.rates):
+            return best.failed
+        strain = (leverage * widths).max(axis=1) * radius
+        return np.asarray(
+            best.failed | (best.converged & ((strain > _STRAIN) | self._factors_multiply))
+        )
+
+    def _at_the_datas_scale(self, x: Array, data: Counts, bounds: Bounds) -> Array:
+        """Scale each free factor in turn, so that its regions expect the events that they hold."""
+        places = np.unique(self.rates.layout.places[self._free_factors.parameter])
+        x = x.copy()
+        for _ in range(3 if self._factors_multiply else 1):
+            for place in places[bounds.free[:, places].any(axis=0)][::-1].tolist():
+                here = self.rates.at(x, data.points)
+                share = np.abs(broadcastable(here.jacobian, np.arange(len(x)))[:, place])
+                ratio = np.vecdot(share, data.counts / np.abs(here.rates)) / share.sum(axis=1)
+                x[:, place] *= np.where((ratio > 0) & np.isfinite(ratio), ratio, 1)
+                x = bounds.clip(x)
+        return x

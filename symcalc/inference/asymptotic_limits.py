@@ -1,0 +1,242 @@
+"""Finds where the asymptotic CLs crosses a level, with all fits on the same, lowest minima.
+
+Limits are sought with local fits, and confirmed by a search where they end. If that turns up a
+lower minimum, whatever rested on the old one is done again.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from symcalc.arrays import Array, Index, Mask
+from symcalc.errors import NoAnswerError
+from symcalc.inference.asymptotics import (
+    MEDIAN,
+    OBSERVED,
+    SIGMAS,
+    AsymptoticCLs,
+    following,
+    log_cls_table,
+)
+from symcalc.inference.crossings import LOST, Crossings, crossings
+from symcalc.inference.fit import CLOSE, checked, is_better
+from symcalc.inference.hypotheses import Asimov, Hypotheses
+from symcalc.inference.likelihood import Starts
+from symcalc.inference.low_counts import rests_on_few_events
+from symcalc.inference.notices import second_minimum
+from symcalc.inference.profile import Profile, Walkers
+from symcalc.inference.profile_interval import Ends, profile_interval, rough_error
+from symcalc.results import Notice
+
+#: ln CLs at some values, each for its own point and its own column of outcomes.
+LogCLs = Callable[[Array, Index, Index], Array]
+
+_SEARCH = 1e8  # limits are sought within this factor of the rough error
+_MOST_ROUNDS = 6
+_ANOTHER_CLS = 0.1  # in its logarithm; at a limit, that moves the limit by about 2%
+_TOO_SMALL = np.log(1e-4)  # so small a CLs excludes, whichever minimum it comes from
+
+
+def solve_for_limits(
+    log_cls: Callable[[Array, Index], Array], cl: float, null: float, guess: Array, scale: Array
+) -> Crossings:
+    """How far above the null each curve of ``log_cls(values, curves)`` falls to 1 − cl."""
+
+    def ratio(distance: Array, curves: Index) -> Array:
+        share: Array = np.maximum(log_cls(null + distance, curves) / np.log1p(-cl), 0)
+        return np.sqrt(share)
+
+    return crossings(ratio, guess, scale / _SEARCH, scale * _SEARCH)
+
+
+class AsymptoticLimits:
+    """The fits behind a limit. ``solve`` sets the attributes.
+
+    Attributes
+    ----------
+    observed, expected
+        The profiles of the data and of the Asimov data, whose best fits are not below the null.
+    unbounded, interval
+        The profile of the data without that floor, and its 68% interval.
+    scale : (points,)
+        About the error on the parameter of interest.
+    cls, limits : (points, outcomes)
+        A limit is NaN where nothing is excluded.
+    """
+
+    expected: Profile
+    scale: Array
+    cls: Array
+
+    def __init__(self, hypotheses: Hypotheses, asimov: Asimov) -> None:
+        self.hypotheses, self.asimov = hypotheses, asimov
+        self.observed: Profile | None = None
+        self.unbounded: Profile | None = None
+        self.interval: Ends | None = None
+        self.limits: Array | None = None
+        self._tested, self._cl = 0.0, 0.0
+
+    def solve(self, tested: float, cl: float | None) -> None:
+        """Find CLs at the value ``tested``, and with a confidence level, the limits too."""
+        hypotheses, self._tested, self._cl = self.hypotheses, tested, cl or 0.0
+        if hypotheses.likelihood.observed is None:
+            self._from_truth()
+            return
+        self.observed = observed = hypotheses.observed(physical=True)
+        _ = observed.at_null, observed.free
+        if cl is None:
+            observed.settled(self._from_truth)
+            return
+        self.unbounded = unbounded = hypotheses.observed(known=observed.known)
+        self.interval = _interval_if_any(unbounded)
+        observed.learn(unbounded.known)
+        observed.settled(self._from_truth)
+        if is_better(observed.best, unbounded.best).any():
+            unbounded.learn(observed.known)
+            self.interval = _interval_if_any(unbounded)
+
+    def curve(self, values: Array) -> Array:
+        """ln CLs of the first point, (values, outcomes)."""
+        return log_cls_table(self.expected, self.observed, np.zeros(len(values), np.intp), values)
+
+    def rests_on_few_events(self) -> Mask:
+        """Where the test at the observed or the median limit, or else at CLs, has low counts."""
+        hypotheses, points = self.hypotheses, self.hypotheses.points
+        found = np.zeros(len(points), dtype=bool)
+        for profile, column in ((self.expected, MEDIAN), (self.observed, OBSERVED)):
+            if profile is None:
+                continue
+            data, best = profile.data, profile.best
+            if data.counts.min() > 20:  # No fit at a limit takes so many events below five.
+                continue
+            values = self._deciding_values(column)
+            held = Walkers(profile, points).move(values, points)
+            few = rests_on_few_events(hypotheses.likelihood, data, hypotheses.poi, held, best)
+            found |= few & ~held.failed
+        return found
+
+    def about_rivals(self) -> list[Notice]:
+        """A warning where a nearby local minimum gives another CLs, at the limit or as tested."""
+        if self.hypotheses.likelihood.is_convex:
+            return []
+        if self.observed is None:
+            rivals, column = self.expected.rivals(), MEDIAN
+        else:
+            rivals, column = self.observed.rivals(), OBSERVED
+        if not len(rivals.rows):
+            return []
+        every, ours = np.arange(len(rivals.rows)), np.log(self.cls[rivals.rows, column] + 1e-300)
+        local = self._following(rivals)
+        theirs = log_cls_table(*local, every, np.full(len(every), self._tested))[:, column]
+        change = np.where(np.maximum(ours, theirs) > _TOO_SMALL, np.abs(theirs - ours), 0)
+        if self.limits is not None:
+            at_limit = log_cls_table(*local, every, self._deciding_values(column)[rivals.rows])
+            moved = np.abs(at_limit[:, column] - np.log1p(-self._cl))
+            change = np.fmax(change, np.where(np.isnan(self.limits[rivals.rows, column]), 0, moved))
+        change = np.nan_to_num(change)
+
+        def answers(point: int) -> str:
+            worst = int(np.where(rivals.rows == point, change, -1).argmax())
+            words = f"CLs = {np.exp(theirs[worst]):.3g} in place of {np.exp(ours[worst]):.3g}"
+            if self.limits is None:
+                return words
+            other = self._local_limit(Starts(rivals.rows[[worst]], rivals.x[[worst]]), column)
+            return (
+                f"{words}, and a limit of {other:.4g} in place of {self.limits[point, column]:.4g}"
+            )
+
+        where = np.isin(self.hypotheses.points, rivals.rows[change > _ANOTHER_CLS])
+        return second_minimum(self.hypotheses.batch, where, answers)
+
+    def _from_truth(self) -> None:
+        """Make the Asimov data from the fits as they stand, and all that follows from them."""
+        hypotheses, points = self.hypotheses, self.hypotheses.points
+        if self.observed is not None:
+            checked(self.observed.best)
+        truth = hypotheses.without_signal(hypotheses.truth(self.asimov, self.observed))
+        self.expected = hypotheses.expected(truth, points, physical=True)
+        self.expected.settled(self._from_profiles)
+
+    def _from_profiles(self) -> None:
+        hypotheses, points = self.hypotheses, self.hypotheses.points
+        checked(self.expected.best)
+        if self._cl:
+            self.limits = self._limits()
+        tested = np.full(len(points), max(self._tested, hypotheses.null))
+        self.cls = np.exp(log_cls_table(self.expected, self.observed, points, tested))
+        if np.isnan(self.cls).any():
+            raise NoAnswerError(f"the fit at {hypotheses.name} = {self._tested:g} did not converge")
+
+    def _limits(self) -> Array:
+        hypotheses, expected = self.hypotheses, self.expected
+        self.scale = rough_error(
+            hypotheses.likelihood, expected.best.x, expected.data, hypotheses.poi
+        )
+        width = OBSERVED + (self.observed is not None)
+        points, columns = np.divmod(np.arange(len(self.scale) * width), width)
+        log_cls = AsymptoticCLs(expected, self.observed, points, columns)
+
+        scale = self.scale[points]
+        distances = scale * 2.5 * 1.4 ** SIGMAS[columns]
+        distances[columns == OBSERVED] += self._farthest_best_fit()
+        outcome, pending = np.full(len(points), LOST), np.arange(len(points))
+        for _ in range(_MOST_ROUNDS):
+            distances[pending], outcome[pending] = solve_for_limits(
+                lambda values, i, curves=pending: log_cls(values, curves[i]),  # type: ignore[misc]
+                self._cl,
+                hypotheses.null,
+                distances[pending],
+                scale[pending],
+            )
+            pending = log_cls.confirm()
+            if not pending.size:
+                break
+        if (outcome == LOST).any():
+            value = hypotheses.null + distances[outcome == LOST][0]
+            place = hypotheses.batch.place(int(points[outcome == LOST][0]))
+            raise NoAnswerError(
+                f"{place}no limit was found: beyond {hypotheses.name} = {value:.4g} the fits do "
+                "not converge. Fix or limit the parameters that the data hardly determine"
+            )
+        return hypotheses.null + Crossings(distances, outcome).roots.reshape(-1, width)
+
+    def _farthest_best_fit(self) -> Array | float:
+        """How far above the null the last minimum lies that the data allow, (points,).
+
+        An upper limit lies beyond it, even where values before it are excluded.
+        """
+        if self.observed is None:
+            return 0.0
+        poi, others = self.hypotheses.poi, self.observed.free.others(CLOSE)
+        farthest = self.observed.best.x[:, poi].copy()
+        np.maximum.at(farthest, others.rows, others.fits.x[:, poi])
+        return np.asarray(farthest - self.hypotheses.null)
+
+    def _deciding_values(self, column: int) -> Array:
+        """An outcome's limits, or the tested value where it has none, (points,)."""
+        tested = np.full(len(self.cls), max(self._tested, self.hypotheses.null))
+        if self.limits is None:
+            return tested
+        return np.where(np.isnan(self.limits[:, column]), tested, self.limits[:, column])
+
+    def _following(self, starts: Starts) -> tuple[Profile, Profile | None]:
+        if self.observed is None:
+            return self.expected.following(starts), None
+        return following(self.hypotheses, self.asimov, self.expected, self.observed, starts)
+
+    def _local_limit(self, start: Starts, column: int) -> float:
+        """The limit that a local minimiser would find from one start."""
+        null = self.hypotheses.null
+        log_cls = AsymptoticCLs(*self._following(start), np.zeros(1, np.intp), np.array([column]))
+        guess = np.maximum(self._deciding_values(column)[start.rows] - null, self.scale[start.rows])
+        found = solve_for_limits(log_cls, self._cl, null, guess, self.scale[start.rows])
+        return null + float(found.roots[0])
+
+
+def _interval_if_any(profile: Profile) -> Ends:
+    """A limit does not need the fit below the null, so its failure only loses the interval."""
+    if profile.best.failed.any():
+        count = len(profile.data)
+        fits = profile.best.take(np.arange(count).repeat(2))
+        return Ends(np.full((count, 2), np.nan), np.zeros((count, 2), dtype=bool), fits)
+    return profile_interval(profile)

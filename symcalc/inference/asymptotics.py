@@ -1,0 +1,117 @@
+"""CLs from the asymptotic distribution of q̃_μ: Cowan, Cranmer, Gross and Vitells, arXiv:1007.1727.
+
+Tables of outcomes have a column for each of the five expected quantiles, and then one for the data.
+"""
+
+import numpy as np
+
+from symcalc import kernels
+from symcalc.arrays import Array, Index
+from symcalc.inference.hypotheses import Asimov, Hypotheses
+from symcalc.inference.likelihood import Starts
+from symcalc.inference.profile import Profile, Walkers
+from symcalc.inference.test_statistics import root_q_mu_tilde
+
+#: By how many standard deviations each expected outcome lies above the median.
+SIGMAS = np.array([-2.0, -1.0, 0.0, 1.0, 2.0, 0.0])
+MEDIAN, OBSERVED = 2, 5
+
+_HUGE = 1e50  # stands in for an infinite root
+
+
+def log_cls(asimov_root: Array, excess: Array) -> Array:
+    """ln CLs of an outcome that lies ``excess`` standard deviations above the null (Eq. 65, 89).
+
+    ``asimov_root`` is √q̃_μ of the Asimov data: the tested value over its error.
+    """
+    apart = np.minimum(asimov_root, _HUGE)
+    with_signal = kernels.log_p_from_z(apart - excess)
+    without = kernels.log_p_from_z(-excess)
+    return np.where(apart <= 1e-7, 0.0, with_signal - without)
+
+
+def observed_excess(observed_root: Array, asimov_root: Array) -> Array:
+    """The data's distance from the null in standard deviations, from both √q̃_μ (Eq. 62)."""
+    seen, apart = np.minimum(observed_root, _HUGE), np.clip(asimov_root, 1e-150, _HUGE)
+    return np.where(seen <= apart, apart - seen, (apart**2 - seen**2) / (2 * apart))
+
+
+class AsymptoticCLs:
+    """CLs of each outcome of some rows, at any values of the parameter of interest.
+
+    Parameters
+    ----------
+    expected
+        The profile of the Asimov data with no signal.
+    observed
+        That of the data, with the same rows. The best fits of both are not below the null.
+    rows, columns : (curves,)
+        The row and the outcome of each curve of CLs that is asked for.
+    """
+
+    def __init__(
+        self, expected: Profile, observed: Profile | None, rows: Index, columns: Index
+    ) -> None:
+        self.expected, self.observed = expected, observed
+        self.rows, self.columns = rows, columns
+        _ = expected.best  # Walkers start from the minima that are known.
+        self._on_expected = Walkers(expected, rows)
+        self._of_data = np.flatnonzero(columns == OBSERVED)
+        self._on_observed = None
+        if observed is not None and self._of_data.size:
+            _ = observed.best
+            self._on_observed = Walkers(observed, rows[self._of_data])
+
+    def __call__(self, values: Array, curves: Index) -> Array:
+        """ln CLs on some curves, each at its own value. It is NaN where a fit failed."""
+        asimov_root = _root(self._on_expected, values, curves)
+        excess = SIGMAS[self.columns[curves]]
+        is_data = self.columns[curves] == OBSERVED
+        if self._on_observed is not None and is_data.any():
+            walkers = np.searchsorted(self._of_data, curves[is_data])
+            seen = _root(self._on_observed, values[is_data], walkers)
+            excess[is_data] = observed_excess(seen, asimov_root[is_data])
+        return log_cls(asimov_root, excess)
+
+    def confirm(self) -> Index:
+        """Search for lower minima at each curve's last value; return the curves that have one."""
+        lowered = self._on_expected.confirm(np.arange(len(self.rows)))
+        if self._on_observed is not None:
+            lowered[self._of_data] |= self._on_observed.confirm(np.arange(len(self._of_data)))
+        return np.flatnonzero(lowered)
+
+
+def log_cls_table(expected: Profile, observed: Profile | None, rows: Index, values: Array) -> Array:
+    """ln CLs of every outcome, (values, outcomes), from one fit of each data set at each value."""
+    asimov_root = confirmed_root(expected, rows, values)
+    excess = np.tile(SIGMAS[: OBSERVED + (observed is not None)], (len(rows), 1))
+    if observed is not None:
+        excess[:, OBSERVED] = observed_excess(confirmed_root(observed, rows, values), asimov_root)
+    return log_cls(asimov_root[:, None], excess)
+
+
+def confirmed_root(profile: Profile, rows: Index, values: Array) -> Array:
+    """√q̃_μ of some of a profile's data sets, each at its own value."""
+    _ = profile.best
+    walkers, every = Walkers(profile, rows), np.arange(len(rows))
+    walkers.move(values, every)
+    walkers.confirm(every)
+    return root_q_mu_tilde(walkers.fit, profile.best.take(rows), profile.poi)
+
+
+def following(
+    hypotheses: Hypotheses, asimov: Asimov, expected: Profile, observed: Profile, starts: Starts
+) -> tuple[Profile, Profile]:
+    """The expected and observed profiles that a local minimiser would see from each start."""
+    local = observed.following(starts)
+    if asimov is not Asimov.POSTFIT:
+        return expected.following(Starts(starts.rows, expected.best.x[starts.rows])), local
+    seen = hypotheses.expected(local.at_null.lowest.x, local.data.points, physical=True)
+    seen.thorough = False
+    return seen, local
+
+
+def _root(walkers: Walkers, values: Array, which: Index) -> Array:
+    profile = walkers.profile
+    held = walkers.move(values, which)
+    return root_q_mu_tilde(held, profile.best.take(walkers.rows[which]), profile.poi)

@@ -1,0 +1,95 @@
+"""Where many rising functions reach 1, when each value costs a fit and no scale is known.
+
+The functions are about proportional to a power of the distance, as √(−2Δln L) is. So the secant
+in logarithms takes three to six values, where a bracketing method takes twice as many.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from symcalc.arrays import Array, Index, Mask
+
+#: Of some distances and the rows that they belong to. It is inf beyond the edge of its domain, and
+#: NaN where a fit failed.
+Ratio = Callable[[Array, Index], Array]
+
+#: How a search ended: at 1; above 1 even at the least distance; below 1 even at the greatest; at
+#: the edge of the domain; or where the fits fail.
+FOUND, TOO_NEAR, TOO_FAR, EDGE, LOST = range(5)
+
+_ACCURACY = 1e-11
+_EDGE_ACCURACY = 1e-9
+_FIRST_STRIDE = 1.2  # in the logarithm of the distance
+_MOST_STEPS = 150
+
+
+class Crossings(NamedTuple):
+    """For each row, the distance at which its search ended, and how."""
+
+    distance: Array
+    outcome: Index
+
+    @property
+    def exists(self) -> Mask:
+        return np.asarray((self.outcome == FOUND) | (self.outcome == EDGE))
+
+    @property
+    def roots(self) -> Array:
+        """The distances, with NaN where the function does not pass 1."""
+        return np.where(self.exists, self.distance, np.nan)
+
+
+def crossings(ratio: Ratio, guess: Array, least: Array, greatest: Array) -> Crossings:
+    """Find where each row's ``ratio`` is 1, between two positive distances. All are (rows,)."""
+    count = len(guess)
+    floor, ceiling = np.log(least), np.log(greatest)
+    here = np.clip(np.log(guess), floor, ceiling)
+    inner, outer = np.full(count, -np.inf), np.full(count, np.inf)  # the ratio is below 1; above
+    outer_value = np.zeros(count)
+    last, last_miss, earlier_miss = np.full((3, count), np.nan)
+    outcome = np.full(count, LOST)
+
+    rows = np.arange(count)
+    for steps in range(_MOST_STEPS):
+        if not rows.size:
+            break
+        now = here[rows]
+        values = ratio(np.exp(now), rows)
+        with np.errstate(all="ignore"):
+            miss = np.where(np.isnan(values), np.inf, np.log(np.maximum(values, 0)))
+            is_inside = miss < 0
+            inner[rows[is_inside]], outer[rows[~is_inside]] = now[is_inside], now[~is_inside]
+            outer_value[rows[~is_inside]] = values[~is_inside]
+
+            slope = (miss - last_miss[rows]) / (now - last[rows])
+            has_slope = np.isfinite(slope) & (slope > 0)
+            stride = _FIRST_STRIDE * 1.3**steps
+            # With no slope, take the ratio as proportional at first, and as level after that.
+            blind = -np.sign(miss) * stride if steps else -miss
+            step = np.clip(np.where(has_slope, -miss / slope, blind), -stride, stride)
+
+            # The secant's next error is about the product of its last two steps.
+            error = np.abs(step) * np.maximum(np.abs(now - last[rows]), 1e-5)
+            is_found = has_slope & (error < _ACCURACY) & (np.abs(miss) < 1e-6)
+            is_found |= np.abs(miss) < _ACCURACY
+
+            goal = now + step
+            width = outer[rows] - inner[rows]
+            is_slow = np.abs(miss) > np.abs(earlier_miss[rows]) / 2
+            is_astray = ~((goal > inner[rows]) & (goal < outer[rows]))
+            halve = np.isfinite(width) & (is_slow | is_astray) & ~is_found
+            goal = np.where(halve, inner[rows] + width / 2, goal)
+
+        is_jump = width < _EDGE_ACCURACY
+        ends = [is_found, outer[rows] <= floor[rows], inner[rows] >= ceiling[rows], is_jump]
+        outcome[rows] = np.select(ends, [FOUND, TOO_NEAR, TOO_FAR, EDGE], LOST)
+        earlier_miss[rows], last_miss[rows], last[rows] = last_miss[rows], miss, now
+        goal = np.where(is_found & ~has_slope, now, goal)
+        goal = np.where(is_jump & ~is_found, inner[rows], goal)
+        here[rows] = np.clip(goal, floor[rows], ceiling[rows])
+        rows = rows[outcome[rows] == LOST]
+    outcome[np.isfinite(outer_value) & (outcome == EDGE)] = FOUND
+    outcome[np.isnan(outer_value) & ((outcome == EDGE) | (outcome == TOO_NEAR))] = LOST
+    return Crossings(np.exp(here), outcome)

@@ -1,0 +1,154 @@
+"""The likelihood-ratio test of the null hypothesis, on observed data or on expected ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from symcalc.arrays import Array, Index, Mask, broadcastable
+from symcalc.inference.fit import checked
+from symcalc.inference.hypotheses import Asimov, Hypotheses
+from symcalc.inference.likelihood import Fit
+from symcalc.inference.low_counts import rests_on_few_events
+from symcalc.inference.profile import Profile
+from symcalc.inference.test_statistics import signed_root
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The names of the columns of a ``DiscoveryTest``."""
+
+    poi: str
+    nuisances: Sequence[str]
+    constrained: Sequence[str]
+    regions: Sequence[str]
+    signal_shape: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, hypotheses: Hypotheses) -> "Labels":
+        parameters = hypotheses.likelihood.parameters
+        places = {
+            name: place for name, place in parameters.index.items() if place != hypotheses.poi
+        }
+        is_constrained = np.isfinite(parameters.widths[0]).tolist()
+        return cls(
+            hypotheses.name,
+            list(places),
+            [name for name, place in places.items() if is_constrained[place]],
+            hypotheses.likelihood.regions,
+            [name for name, place in places.items() if place in hypotheses.signal_shape],
+        )
+
+
+class DiscoveryTest(NamedTuple):
+    """The asymptotic test at each point of a model. ``Labels`` names its columns.
+
+    Attributes
+    ----------
+    z : (points,)
+        The signed root of the likelihood ratio.
+    nuisances, pulls : (points, nuisances)
+    backgrounds : (points, regions)
+        From the fit at the null.
+    at_bound : (points, 1 + nuisances)
+        The parameters, that of interest first, which end on a bound in either fit.
+    few_events : (points,)
+        Where the test rests on too few events for the asymptotic formula.
+    rival_z : (points,)
+        Of the Z that nearby local minima give, the most different; NaN where there is none.
+    mu, excess : (points,)
+    signal_shape : (points, shape parameters)
+        From the free fit, for observed data.
+    """
+
+    z: Array
+    nuisances: Array
+    pulls: Array
+    backgrounds: Array
+    at_bound: Mask
+    few_events: Mask
+    rival_z: Array
+    mu: Array | None = None
+    excess: Array | None = None
+    signal_shape: Array | None = None
+
+
+def expected_test(hypotheses: Hypotheses, asimov: Asimov) -> DiscoveryTest:
+    """The test on Asimov data with the nominal signal (Basso, Eq. 15)."""
+    hypotheses = hypotheses.with_signal_shape_held()
+    profile = hypotheses.expected(hypotheses.truth(asimov), hypotheses.points)
+    return _test(hypotheses, profile)
+
+
+def observed_test(hypotheses: Hypotheses) -> DiscoveryTest:
+    """The test on the data. Parameters that shape the signal are free, so its Z is local."""
+    profile = hypotheses.observed()
+    test = _test(hypotheses, profile)
+    likelihood, best = hypotheses.likelihood, profile.best
+    with np.errstate(all="ignore"):
+        with_signal = likelihood.rates(best.x, hypotheses.points)
+        without = likelihood.rates(hypotheses.without_signal(best.x), hypotheses.points)
+    return test._replace(
+        at_bound=test.at_bound | profile.bounds.touched_by(best.x)[:, _columns(hypotheses)],
+        mu=best.x[:, hypotheses.poi],
+        excess=(with_signal - without).sum(axis=1),
+        signal_shape=best.x[:, list(hypotheses.signal_shape)],
+    )
+
+
+def vectors(hypotheses: Hypotheses, test: DiscoveryTest) -> Array:
+    """The fits at the null as vectors, with the signal's best shape, (points, P)."""
+    x = hypotheses.without_signal(hypotheses.nominal())
+    x[:, _columns(hypotheses)[1:]] = test.nuisances
+    if test.signal_shape is not None:
+        x[:, list(hypotheses.signal_shape)] = test.signal_shape
+    return x
+
+
+def _columns(hypotheses: Hypotheses) -> Index:
+    """The place of the parameter of interest, and then those of the other named ones."""
+    places = hypotheses.likelihood.parameters.index.values()
+    return np.array([hypotheses.poi, *(place for place in places if place != hypotheses.poi)])
+
+
+def _both_fits(profile: Profile) -> tuple[Fit, Fit]:
+    """At the null, and free. The second may improve on the first, so both are made beforehand."""
+    _ = profile.at_null, profile.free
+    return profile.at_null.lowest, profile.best
+
+
+def _test(hypotheses: Hypotheses, profile: Profile) -> DiscoveryTest:
+    likelihood, data, poi = hypotheses.likelihood, profile.data, hypotheses.poi
+    null, best = map(checked, _both_fits(profile))
+    z = signed_root(null, best, poi)
+
+    columns = _columns(hypotheses)
+    widths = broadcastable(likelihood.parameters.widths, data.points)
+    pulls = (null.x - data.centres) / np.where(widths > 0, widths, np.inf)
+    at_bound = profile.bounds.touched_by(null.x)[:, columns]
+    at_bound[:, 0] = False  # It is held there.
+    with np.errstate(all="ignore"):
+        backgrounds = np.maximum(likelihood.rates(null.x, data.points), 0)
+    return DiscoveryTest(
+        z,
+        null.x[:, columns[1:]],
+        pulls[:, columns[1:]] + 0.0,
+        backgrounds,
+        at_bound,
+        rests_on_few_events(likelihood, data, poi, null, best),
+        _rival_z(profile, z),
+    )
+
+
+def _rival_z(profile: Profile, z: Array) -> Array:
+    found = np.full(len(z), np.nan)
+    if profile.likelihood.is_convex:
+        return found
+    rivals = profile.rivals()
+    if len(rivals.rows):
+        theirs = signed_root(*_both_fits(profile.following(rivals)), profile.poi)
+        with np.errstate(invalid="ignore"):
+            order = np.argsort(np.nan_to_num(np.abs(theirs - z[rivals.rows])))
+        found[rivals.rows[order]] = theirs[order]  # Of a row's rivals, the last one stays.
+    return found

@@ -1,0 +1,174 @@
+"""What a question is about: a likelihood, a parameter of interest, and its value with no signal."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+
+import numpy as np
+
+from symcalc.arrays import Array, Index, for_points
+from symcalc.errors import InputError
+from symcalc.inference.batch import Batch
+from symcalc.inference.fit import checked
+from symcalc.inference.likelihood import AnyLikelihood, Starts
+from symcalc.inference.profile import Profile
+from symcalc.reading.node import argument
+
+
+class Asimov(StrEnum):
+    """The nuisance parameters at which expected data are made."""
+
+    PREFIT = "prefit"  # their nominal values
+    POSTFIT = "postfit"  # fitted to the data with no signal
+    POSTFIT_SIGNAL = "postfit-signal"  # fitted to the data with the nominal signal
+
+    @classmethod
+    def chosen(cls, word: str | None, *, has_data: bool, default: str = "prefit") -> "Asimov":
+        """A user's choice, checked."""
+        choice = cls(default if word is None else argument("asimov", word).choice(*map(str, cls)))
+        if choice is not cls.PREFIT and not has_data:
+            raise InputError(f"asimov {choice} needs observed data")
+        return choice
+
+
+@dataclass(frozen=True)
+class Hypotheses:
+    """The null hypothesis, and the signal hypotheses that it is compared with.
+
+    Attributes
+    ----------
+    poi, name
+        The place of the parameter of interest in the likelihood's vectors, and its name.
+    null
+        Its value with no signal.
+    signal_shape
+        The places of the parameters that only shape the signal, and so have no value at the null.
+    batch
+        How results and warnings speak of the model's points.
+    """
+
+    likelihood: AnyLikelihood
+    poi: int
+    name: str
+    null: float = 0.0
+    signal_shape: tuple[int, ...] = ()
+    batch: Batch = field(default_factory=Batch)
+
+    @classmethod
+    def about(
+        cls,
+        likelihood: AnyLikelihood,
+        poi: str,
+        null: float = 0.0,
+        fix: Mapping[str, float] | None = None,
+        start: Mapping[str, float] | None = None,
+    ) -> "Hypotheses":
+        """From a user's options, checked. ``fix`` holds parameters, and ``start`` starts them."""
+        parameters = likelihood.parameters
+        place = parameters.place(poi, "poi")
+        if fix and poi in fix:
+            raise InputError(
+                f"fix: {poi} is the parameter of interest, which each test sets itself"
+            )
+        if (parameters.lower[:, place] == parameters.upper[:, place]).any():
+            raise InputError(f"poi: {poi} is fixed in the model; free it, or choose another")
+        if fix or start:
+            parameters = parameters.fixing(fix or {}).starting_at(start or {})
+            likelihood = likelihood.with_parameters(parameters)
+        return cls(likelihood, place, poi, argument("null", null).number())
+
+    @property
+    def points(self) -> Index:
+        return np.arange(self.likelihood.points)
+
+    def with_signal_shape_found(self) -> "Hypotheses":
+        """Find the free parameters that the likelihood does not depend on at the null."""
+        likelihood, parameters = self.likelihood, self.likelihood.parameters
+        bounds = parameters.bounds(self.points)
+        # Slightly off the start, where a derivative could vanish by symmetry.
+        start = for_points(parameters.start, self.points)
+        step = 1e-3 * np.where(start == 0, 1e-3, np.abs(start))
+        x = bounds.clip(np.where(start + step < bounds.upper, start + step, start - step))
+        x[:, self.poi] = self.null
+        data = likelihood.observed
+        if data is None:
+            data, _ = likelihood.asimov(self.nominal(), self.points)
+        with np.errstate(all="ignore"):
+            nll, gradient, hessian = likelihood.derivatives(x, data)
+        is_idle = (gradient == 0) & (hessian.diagonal() == 0) & np.isfinite(nll)[:, None]
+        is_idle &= bounds.free & np.isinf(parameters.widths)
+        is_idle[:, self.poi] = False
+        return replace(self, signal_shape=tuple(np.flatnonzero(is_idle.all(axis=0)).tolist()))
+
+    def with_signal_shape_held(self, x: Array | None = None) -> "Hypotheses":
+        """With those parameters held as they are in x, (points, P); by default as nominal."""
+        if not self.signal_shape:
+            return self
+        old, places = self.likelihood.parameters, list(self.signal_shape)
+        values = (old.nominal if x is None else x)[:, places]
+        arrays = [
+            for_points(a, self.points) for a in (old.nominal, old.start, old.lower, old.upper)
+        ]
+        for array in arrays:
+            array[:, places] = values
+        new = replace(old, nominal=arrays[0], start=arrays[1], lower=arrays[2], upper=arrays[3])
+        return replace(self, likelihood=self.likelihood.with_parameters(new), signal_shape=())
+
+    def at_point(self, point: int) -> "Hypotheses":
+        return replace(self, likelihood=self.likelihood.at_point(point))
+
+    def nominal(self) -> Array:
+        """The model's own values, the signal's included, (points, P)."""
+        return for_points(self.likelihood.parameters.nominal, self.points)
+
+    def without_signal(self, x: Array) -> Array:
+        """Vectors with the parameter of interest at the null."""
+        x = x.copy()
+        x[:, self.poi] = self.null
+        return x
+
+    def observed(self, *, physical: bool = False, known: Starts | None = None) -> Profile:
+        """The profile of the observed data; if ``physical``, its best fit is not below the null."""
+        likelihood, data = self.likelihood, self.likelihood.observed
+        assert data is not None
+        bounds = null_bounds = likelihood.parameters.bounds(self.points)
+        if self.signal_shape:
+            places = np.array(self.signal_shape)
+            null_bounds = bounds.holding(places, self.nominal()[:, places])
+        if physical:
+            bounds = bounds.at_least(self.poi, self.null)
+        return Profile(
+            likelihood,
+            data,
+            self.poi,
+            self.null,
+            bounds=bounds,
+            null_bounds=null_bounds,
+            known=known,
+        )
+
+    def expected(self, truth: Array, points: Index, *, physical: bool = False) -> Profile:
+        """The profile of the Asimov data of some vectors, (rows, P)."""
+        likelihood = self.likelihood
+        data, best = likelihood.asimov(truth, points)
+        bounds = likelihood.parameters.bounds(points)
+        if physical:
+            bounds = bounds.at_least(self.poi, self.null)
+        known = Starts.one_each(truth) if best is None else None
+        return Profile(likelihood, data, self.poi, self.null, bounds=bounds, known=known, best=best)
+
+    def truth(self, asimov: Asimov, observed: Profile | None = None) -> Array:
+        """The nominal signal with the nuisance parameters that ``asimov`` chooses, (points, P).
+
+        ``observed`` spares the fit at the null, where that profile exists already.
+        """
+        nominal = self.nominal()
+        if asimov is Asimov.PREFIT:
+            return nominal
+        if asimov is Asimov.POSTFIT:
+            fit = (observed or self.observed()).at_null.lowest
+        else:
+            fit = (observed or self.observed()).held(nominal[:, self.poi])
+        x = checked(fit).x.copy()
+        x[:, self.poi] = nominal[:, self.poi]
+        return x

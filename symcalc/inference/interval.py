@@ -1,0 +1,131 @@
+"""How large is it? The best value of the parameter of interest, and its profile interval."""
+
+import math
+
+import numpy as np
+
+from symcalc import kernels
+from symcalc.arrays import Index, Mask
+from symcalc.inference.batch import Batch
+from symcalc.inference.fit import CLOSE
+from symcalc.inference.hypotheses import Hypotheses
+from symcalc.inference.low_counts import low_counts, rests_on_few_events
+from symcalc.inference.notices import at_bounds, second_minimum
+from symcalc.inference.profile import Profile
+from symcalc.inference.profile_interval import Ends, other_minima, other_pieces, profile_interval
+from symcalc.inference.results import ConfidenceInterval
+from symcalc.reading.level import confidence_level
+from symcalc.reading.node import argument
+from symcalc.results import Interval, Notice
+
+ONE_SIGMA = math.erf(math.sqrt(0.5))
+
+
+def interval(
+    hypotheses: Hypotheses, model: str, cl: float | str | None = None, method: str | None = None
+) -> ConfidenceInterval:
+    """The interval of the observed data; with none, of those that the model's values expect.
+
+    Parameters
+    ----------
+    model
+        The model in words.
+    cl
+        The confidence level; by default 68.27%.
+    method
+        "profile", the default.
+    """
+    method = "profile" if method is None else argument("method", method).choice("profile")
+    level = ONE_SIGMA if cl is None else confidence_level(cl)
+    sigmas = 1.0 if cl is None else float(kernels.z_from_p((1 - level) / 2))
+    has_data = hypotheses.likelihood.observed is not None
+    if has_data:
+        profile = hypotheses.observed()
+    else:
+        hypotheses = hypotheses.with_signal_shape_held()
+        profile = hypotheses.expected(hypotheses.nominal(), hypotheses.points)
+
+    ends = profile_interval(profile, sigmas)
+    rows, pieces = other_pieces(profile, ends, sigmas)
+    batch, name, null = hypotheses.batch, hypotheses.name, hypotheses.null
+    notices = low_counts(batch, _rests_on_few_events(profile, ends), "")
+    notices += about_ends(hypotheses, profile, ends, "The interval")
+    notices += batch.flag(
+        "unphysical_interval",
+        ends.values[:, 0] < null,
+        lambda _: (
+            f"The interval reaches below {null:g}. If {name} cannot lie there, quote an upper "
+            "limit: zcalc limit gives one."
+        ),
+    )
+    notices += _about_pieces(batch, ends, rows, pieces) or _about_minima(hypotheses, profile, ends)
+
+    every = sorted([ends.values[0].tolist(), *pieces.values.tolist()])
+    result = ConfidenceInterval(
+        name,
+        profile.best.x[:, hypotheses.poi],
+        Interval(*ends.values.T),
+        level,
+        method,
+        model,
+        "observed" if has_data else "expected",
+        tuple(Interval(*p) for p in every) if rows.size and not batch.as_arrays else None,
+        tuple(notices),
+    )
+    return batch.finished(result)
+
+
+def about_ends(hypotheses: Hypotheses, profile: Profile, ends: Ends, subject: str) -> list[Notice]:
+    """Warnings about intervals that are open, lost, or cut short, and about their best fits."""
+    batch, poi = hypotheses.batch, hypotheses.poi
+    is_open, is_lost = np.isinf(ends.values).any(axis=1), np.isnan(ends.values).any(axis=1)
+    notices = batch.flag("no_interval", is_open, lambda _: f"{subject} is open.")
+    notices += batch.flag(
+        "no_interval", is_lost, lambda _: f"{subject} lacks an end: a fit did not converge."
+    )
+    there = profile.bounds.touched_by(profile.best.x)
+    on_bound = ends.values == np.column_stack([side[:, poi] for side in profile.bounds])
+    there[:, poi] |= (on_bound & ends.cut_short).any(axis=1)
+    index = hypotheses.likelihood.parameters.index
+    notices += at_bounds(batch, there[:, list(index.values())], list(index))
+    return notices + batch.flag(
+        "interval_cut_short",
+        (ends.cut_short & ~on_bound).any(axis=1),
+        lambda _: f"{subject} ends where the model expects no events, before −2 ln L has risen.",
+    )
+
+
+def _rests_on_few_events(profile: Profile, ends: Ends) -> Mask:
+    found = np.zeros(len(profile.data), dtype=bool)
+    for side in (0, 1):
+        held = ends.fits.take(np.arange(side, len(ends.fits.nll), 2))
+        few = rests_on_few_events(profile.likelihood, profile.data, profile.poi, held, profile.best)
+        found |= few & held.converged
+    return found
+
+
+def _span(lower: float, upper: float) -> str:
+    return f"{lower:.5g} to {upper:.5g}"
+
+
+def _about_pieces(batch: Batch, ends: Ends, rows: Index, pieces: Ends) -> list[Notice]:
+    def message(point: int) -> str:
+        others = " and ".join(_span(*piece) for piece in pieces.values[rows == point])
+        return (
+            f"The interval is in {1 + np.count_nonzero(rows == point)} pieces, since the "
+            f"likelihood has a second minimum: {_span(*ends.values[point])} holds the best fit, "
+            f"and {others} belongs to it too."
+        )
+
+    return batch.flag("second_minimum", np.isin(np.arange(len(ends.values)), rows), message)
+
+
+def _about_minima(hypotheses: Hypotheses, profile: Profile, ends: Ends) -> list[Notice]:
+    rows, others = other_minima(profile, ends, CLOSE)
+
+    def answers(point: int) -> str:
+        theirs = others.x[np.searchsorted(rows, point), hypotheses.poi]
+        ours = profile.best.x[point, hypotheses.poi]
+        return f"{hypotheses.name} = {theirs:.5g} in place of {ours:.5g}"
+
+    return second_minimum(hypotheses.batch, np.isin(hypotheses.points, rows), answers)

@@ -1,0 +1,230 @@
+"""How large can it be? CLs upper limits with the statistic q̃_μ, and their expected bands.
+
+Tables of outcomes are (points, outcomes): the five expected quantiles, and then the data.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symcalc.arrays import Array, Index, Mask
+from symcalc.errors import NoAnswerError
+from symcalc.inference.asymptotic_limits import AsymptoticLimits, LogCLs, solve_for_limits
+from symcalc.inference.asymptotics import OBSERVED
+from symcalc.inference.hypotheses import Asimov, Hypotheses
+from symcalc.inference.interval import about_ends
+from symcalc.inference.limit_toys import LimitToys
+from symcalc.inference.low_counts import low_counts
+from symcalc.inference.methods import GENERAL_METHODS, Method, MethodOptions, ToyOptions
+from symcalc.inference.notices import failed_toys
+from symcalc.inference.results import Band, Limit, Outcomes
+from symcalc.inference.significance import TOYS_REMEDY
+from symcalc.reading.level import confidence_level
+from symcalc.reading.node import argument
+from symcalc.results import Interval, Notice
+
+DEFAULT_TOYS = 10_000
+
+_LARGEST = 1e100
+
+
+class NothingExcludedError(NoAnswerError):
+    """No outcome of any point has a limit."""
+
+
+@dataclass(frozen=True)
+class LimitOptions:
+    """What a user asked of a limit, checked.
+
+    Attributes
+    ----------
+    cl
+        The confidence level.
+    tested
+        The value of the parameter of interest at which CLs is given.
+    cls_only
+        Whether to stop at that, and find no limit.
+    """
+
+    cl: float
+    tested: float
+    asimov: Asimov
+    method: Method
+    toys: ToyOptions | None
+    cls_only: bool
+
+    @classmethod
+    def checked(
+        cls,
+        hypotheses: Hypotheses,
+        cl: float | str,
+        mu: float,
+        asimov: str | None,
+        cls_only: bool,
+        method: MethodOptions,
+        allowed: tuple[Method, ...] = GENERAL_METHODS,
+    ) -> "LimitOptions":
+        """Expected data are postfit by default, where there are data."""
+        level, node = confidence_level(cl), argument("mu", mu)
+        tested = node.non_negative() if hypotheses.null == 0 else node.number()
+        if abs(tested) > _LARGEST:
+            raise node.refuse(f"at most {_LARGEST:g}")
+        has_data = hypotheses.likelihood.observed is not None
+        default = Asimov.POSTFIT if has_data else Asimov.PREFIT
+        chosen = Asimov.chosen(asimov, has_data=has_data, default=default)
+        return cls(level, tested, chosen, *method.choose(allowed, DEFAULT_TOYS), cls_only)
+
+
+@dataclass(frozen=True)
+class _Found:
+    """What a method finds. ``curve`` gives ln CLs of the last point, (values, outcomes)."""
+
+    cls: Array
+    limits: Array | None
+    curve: Callable[[Array], Array] | None
+    notices: list[Notice]
+    errors: Array | None = None
+    failed: Index | None = None
+
+
+def limit(
+    hypotheses: Hypotheses,
+    model: str,
+    options: LimitOptions,
+    *,
+    exact: LogCLs | None = None,
+    remedy: str = TOYS_REMEDY,
+) -> Limit:
+    """CLs at one value, the upper limits, and the 68% interval of the data.
+
+    Parameters
+    ----------
+    model
+        The model in words.
+    exact
+        For the method exact: ln CLs as a sum over the model's outcomes.
+    remedy
+        What the user can do about low counts.
+    """
+    hypotheses = hypotheses.with_signal_shape_held()
+    batch = hypotheses.batch
+    fits = AsymptoticLimits(hypotheses, options.asimov)
+    fits.solve(options.tested, None if options.cls_only else options.cl)
+    if exact is not None:
+        found = _by_summing(fits, exact, options)
+    elif options.toys is not None:
+        found = _by_toys(fits, options, options.toys)
+    else:
+        notices = low_counts(batch, fits.rests_on_few_events(), remedy) + fits.about_rivals()
+        found = _Found(fits.cls, fits.limits, fits.curve, notices)
+
+    notices = found.notices
+    if found.limits is not None:
+        notices = notices + _about_limits(hypotheses, found.limits, options.toys is not None)
+    if fits.interval is not None and fits.unbounded is not None:
+        notices = notices + about_ends(
+            hypotheses, fits.unbounded, fits.interval, "The 68% interval"
+        )
+    result = Limit(
+        outcomes(found.cls),
+        None if found.limits is None else outcomes(found.limits),
+        options.cl,
+        options.tested,
+        None if fits.interval is None else Interval(*fits.interval.values.T),
+        model,
+        options.method.value,
+        options.asimov.value,
+        upper_limit_error=None if found.errors is None else outcomes(found.errors),
+        failed_toys=found.failed,
+        warnings=tuple(notices),
+        poi=hypotheses.name,
+        null=hypotheses.null,
+    )
+    if options.toys is not None:
+        result = replace(result, toys=options.toys.count, seed=options.toys.seed)
+    if found.curve is not None and not batch.as_arrays:
+        result = replace(result, cls_at=partial(_cls_at, found.curve))
+    return batch.finished(result)
+
+
+def outcomes(table: Array) -> Outcomes:
+    """A table of outcomes by name."""
+    observed = table[:, OBSERVED] if table.shape[1] > OBSERVED else None
+    return Outcomes(observed, Band(*table[:, :OBSERVED].T))
+
+
+def _cls_at(curve: Callable[[Array], Array], values: ArrayLike) -> Outcomes:
+    return outcomes(np.exp(curve(np.asarray(values, dtype=float).ravel())))
+
+
+def _by_summing(fits: AsymptoticLimits, log_cls: LogCLs, options: LimitOptions) -> _Found:
+    hypotheses, width = fits.hypotheses, fits.cls.shape[1]
+    table = partial(_table, log_cls, width)
+    cls = np.exp(table(hypotheses.points, np.full(len(hypotheses.points), options.tested)))
+    limits = None
+    if fits.limits is not None:
+        points, columns = np.divmod(np.arange(fits.limits.size), width)
+        found = solve_for_limits(
+            lambda values, curves: log_cls(values, points[curves], columns[curves]),
+            options.cl,
+            hypotheses.null,
+            3 * fits.scale[points],
+            fits.scale[points],
+        )
+        limits = hypotheses.null + found.roots.reshape(-1, width)
+    return _Found(cls, limits, partial(table, np.zeros(1, np.intp)), [])
+
+
+def _table(log_cls: LogCLs, width: int, points: Index, values: Array) -> Array:
+    """ln CLs of every outcome, (values, outcomes), for one point or for one a value."""
+    points = np.broadcast_to(points, len(values)).repeat(width)
+    columns = np.tile(np.arange(width), len(values))
+    return log_cls(values.repeat(width), points, columns).reshape(-1, width)
+
+
+def _by_toys(fits: AsymptoticLimits, options: LimitOptions, toys: ToyOptions) -> _Found:
+    hypotheses = fits.hypotheses
+    samplers = (
+        LimitToys(hypotheses.at_point(point), options.asimov, toys, point)
+        for point in hypotheses.points.tolist()
+    )
+    if fits.limits is None:
+        samples = [sampler.sample(np.array([options.tested])) for sampler in samplers]
+        failed = np.array([sample.failed for sample in samples])
+        cls = np.array([sample.cls[0] for sample in samples])
+        return _Found(cls, None, None, failed_toys(hypotheses.batch, failed), failed=failed)
+    rows = [
+        sampler.limits(guesses, options.cl, options.tested)
+        for sampler, guesses in zip(samplers, fits.limits, strict=True)
+    ]
+    failed = np.array([row.failed for row in rows])
+    return _Found(
+        np.array([row.cls for row in rows]),
+        np.array([row.limits for row in rows]),
+        rows[-1].curve,
+        failed_toys(hypotheses.batch, failed),
+        np.array([row.errors for row in rows]),
+        failed,
+    )
+
+
+def _about_limits(hypotheses: Hypotheses, limits: Array, by_toys: bool) -> list[Notice]:
+    batch, name = hypotheses.batch, hypotheses.name
+    lacking: Mask = np.isnan(limits)
+    why = f"no value of {name} is excluded"
+    if lacking.all() and not by_toys:
+        raise NothingExcludedError(f"{batch.place(0)}{why}.")
+    if by_toys:
+        why += ", or no toy without signal is as low as they are. Try more toys"
+    upper = hypotheses.likelihood.parameters.bounds(hypotheses.points).upper[:, hypotheses.poi]
+    notices = batch.flag(
+        "no_limit", lacking.any(axis=1), lambda _: f"Some outcomes have no limit: {why}."
+    )
+    return notices + batch.flag(
+        "beyond_bound",
+        np.asarray((limits > upper[:, None]).any(axis=1)),
+        lambda i: f"A limit lies above {upper[i]:g}, the model's upper bound on {name}.",
+    )

@@ -1,0 +1,59 @@
+"""Whether a test rests on so few events that its asymptotic distribution cannot be trusted."""
+
+import numpy as np
+
+from symcalc.arrays import Array, Mask
+from symcalc.inference.batch import Batch
+from symcalc.inference.likelihood import AnyLikelihood, Data, Fit
+from symcalc.results import Notice
+
+FEW_EVENTS = 5
+
+_SHARE = 0.1
+_NO_STATISTIC = 1e-12
+
+
+def has_few_events(counts: Array, held: Array, best: Array) -> Mask:
+    """Where a region has under five events: observed, or in either fit. All are (rows, regions)."""
+    least: Array = np.minimum(counts, np.minimum(held, best))
+    return least < FEW_EVENTS * (1 - 1e-9)
+
+
+def carries_the_test(counts: Array, held: Array, best: Array, statistic: Array) -> Mask:
+    """Which regions carry over a tenth of −2 ln λ, (rows,), given the rates of its two fits."""
+    with np.errstate(all="ignore"):
+        logarithm = np.where(
+            counts > 0, counts * np.log1p((held - best) / best), 0
+        )  # n·ln(held/best)
+        carried = 2 * np.abs(held - best - logarithm)
+    return np.asarray(np.isinf(carried) | (carried > _SHARE * statistic[:, None]))
+
+
+def rests_on_few_events(
+    likelihood: AnyLikelihood, data: Data, poi: int, held: Fit, best: Fit
+) -> Mask:
+    """In which rows a region with few events carries over a tenth of the test statistic."""
+    with np.errstate(all="ignore"):
+        held_rates, best_rates = (likelihood.rates(fit.x, data.points) for fit in (held, best))
+        is_few = has_few_events(data.counts, held_rates, best_rates)
+        if not is_few.any():
+            return np.zeros(len(data), dtype=bool)
+        statistic = 2 * (held.nll - best.nll)
+        carries = carries_the_test(data.counts, held_rates, best_rates, statistic)
+        # Where both fits are the same, count the regions that would carry the test of some signal.
+        nudged = held.x.copy()
+        nudged[:, poi] += 1
+        signal = likelihood.rates(nudged, data.points) - held_rates
+        power = np.nan_to_num(signal**2 / (np.abs(held_rates) + np.abs(signal)))
+        would_carry = power > _SHARE * power.sum(axis=1, keepdims=True)
+    carries = np.where((statistic <= _NO_STATISTIC)[:, None], would_carry, carries)
+    return np.asarray((is_few & carries).any(axis=1))
+
+
+def low_counts(batch: Batch, where: Mask, remedy: str) -> list[Notice]:
+    """The warning. ``remedy`` must name only what the user's command offers."""
+    message = (
+        f"The result rests on a region with under {FEW_EVENTS} events, observed or fitted, where "
+        f"the asymptotic formula can be far off. {remedy}"
+    )
+    return batch.flag("low_counts", where, lambda _: message.strip())

@@ -1,0 +1,69 @@
+"""How the distribution of a test statistic is found, as a user chose it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TYPE_CHECKING
+
+from symcalc.errors import InputError
+from symcalc.reading.node import argument
+
+if TYPE_CHECKING:
+    from symcalc.parallel import Runner
+
+
+class Method(StrEnum):
+    """Every kind of model has the first two. The others are sums over one region's counts."""
+
+    ASYMPTOTIC = "asymptotic"
+    TOYS = "toys"
+    EXACT = "exact"
+    BINOMIAL = "binomial"
+
+
+GENERAL_METHODS = (Method.ASYMPTOTIC, Method.TOYS)
+
+
+@dataclass(frozen=True)
+class ToyOptions:
+    """How many toys or resamplings to make, from which seed, and where they run."""
+
+    count: int
+    seed: int
+    runner: "Runner"
+
+    @classmethod
+    def checked(
+        cls, count: int, seed: int | None, jobs: int, scheduler: str | None
+    ) -> "ToyOptions":
+        """From a user's options. With no seed, a fresh one is chosen."""
+        from symcalc.parallel import MAX_TOYS, Runner, choose_seed
+
+        count = argument("toys", count).integer(1, MAX_TOYS)
+        return cls(count, choose_seed(seed), Runner(jobs, scheduler))
+
+
+@dataclass(frozen=True)
+class MethodOptions:
+    """A user's options for the method, not yet checked."""
+
+    method: str | None = None
+    toys: int | None = None
+    seed: int | None = None
+    jobs: int = 1
+    scheduler: str | None = None
+
+    def choose(
+        self, allowed: Sequence[Method], default_toys: int
+    ) -> tuple[Method, ToyOptions | None]:
+        """The method, and its toys if it has any. A number of toys alone chooses toys."""
+        if self.method is not None:
+            method = Method(argument("method", self.method).choice(*map(str, allowed)))
+        else:
+            method = Method.ASYMPTOTIC if self.toys is None else Method.TOYS
+        if method is Method.TOYS:
+            count = default_toys if self.toys is None else self.toys
+            return method, ToyOptions.checked(count, self.seed, self.jobs, self.scheduler)
+        if self.toys is not None:
+            raise InputError(f"a number of toys needs method toys, but the method is {method}")
+        return method, None

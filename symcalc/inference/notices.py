@@ -1,0 +1,42 @@
+"""The warnings that several questions share."""
+
+from collections.abc import Callable, Sequence
+from itertools import compress
+
+from symcalc.arrays import Index, Mask
+from symcalc.errors import listing
+from symcalc.inference.batch import Batch
+from symcalc.results import Notice
+
+
+def at_bounds(batch: Batch, there: Mask, names: Sequence[str]) -> list[Notice]:
+    """Of the parameters that a fit left on a bound, (points, names)."""
+
+    def message(point: int) -> str:
+        return (
+            f"The fit ends on a bound of {listing(compress(names, there[point]))}; "
+            "the asymptotic formula assumes that it does not."
+        )
+
+    return batch.flag("at_bound", there.any(axis=1), message)
+
+
+def second_minimum(batch: Batch, where: Mask, answers: Callable[[int], str]) -> list[Notice]:
+    """``answers`` quotes, for a point, what the other minimum gives and what the lowest does."""
+
+    def message(point: int) -> str:
+        return (
+            f"The likelihood has a second minimum, within 4 of the lowest in −2 ln L. It gives "
+            f"{answers(point)}; a program that fits locally may report either."
+        )
+
+    return batch.flag("second_minimum", where, message)
+
+
+def failed_toys(batch: Batch, failed: Index) -> list[Notice]:
+    """Of the number of toys at each point that had no fit."""
+    return batch.flag(
+        "failed_toys",
+        failed > 0,
+        lambda i: f"The fits of {failed[i]} toys failed and are left out.",
+    )

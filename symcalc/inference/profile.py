@@ -1,0 +1,243 @@
+"""The profile likelihood of one parameter, whose fits share the minima that they find.
+
+A minimum seen at one value of the parameter is followed to the others, and released into the free
+fit. So all answers to one question rest on the same minima, and no held fit is below the free one.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from symcalc.arrays import Array, Index, Mask
+from symcalc.errors import NoAnswerError
+from symcalc.inference.fit import CLOSE, TIE, Minima, descend, is_better, search
+from symcalc.inference.likelihood import FAILED, AnyLikelihood, Bounds, Data, Fit, Starts
+
+T = TypeVar("T")
+
+_MOST_REVISIONS = 10
+
+
+class Profile:
+    """The fits of a batch of data sets: free, at the null hypothesis, and at other values.
+
+    Parameters
+    ----------
+    poi, null
+        The place of the parameter of interest, and its value with no signal.
+    bounds, null_bounds
+        Those of the free fit, and of the fit at the null. By default they are the parameters' own.
+    known
+        Minima of related fits, to start from as well.
+    best
+        The free fit, where it is known beforehand.
+    thorough
+        Without it nothing is searched, and each fit goes from ``known`` to the nearest minimum.
+    """
+
+    def __init__(
+        self,
+        likelihood: AnyLikelihood,
+        data: Data,
+        poi: int,
+        null: float = 0.0,
+        *,
+        bounds: Bounds | None = None,
+        null_bounds: Bounds | None = None,
+        known: Starts | None = None,
+        best: Fit | None = None,
+        thorough: bool = True,
+    ) -> None:
+        self.likelihood, self.data, self.poi, self.null = likelihood, data, poi, null
+        self.bounds = likelihood.parameters.bounds(data.points) if bounds is None else bounds
+        self.thorough = thorough
+        #: How often the free fit or the fit at the null has been replaced by a lower one.
+        self.revisions = 0
+        self._null_bounds = (self.bounds if null_bounds is None else null_bounds).holding(poi, null)
+        self._known = [] if known is None else [known]
+        self._rivals: list[Starts] = []
+        self._best_is_exact = best is not None
+        self._free = None if best is None else Minima(np.arange(len(data)), best)
+        self._at_null: Minima | None = None
+
+    @property
+    def free(self) -> Minima:
+        """The minima with the parameter of interest free."""
+        if self._free is None:
+            self._free = self._first_fit(self.bounds)
+            if self._at_null is not None:
+                self._share(self._free.starts, to_free=False)
+        return self._free
+
+    @property
+    def at_null(self) -> Minima:
+        """The minima with the parameter of interest held at the null."""
+        if self._at_null is None:
+            self._at_null = self._first_fit(self._null_bounds)
+            if self._free is not None:
+                self._share(self._at_null.starts, to_null=False)
+        return self._at_null
+
+    @property
+    def best(self) -> Fit:
+        return self.free.lowest
+
+    @property
+    def known(self) -> Starts:
+        """Every minimum seen so far, wherever the parameter of interest was."""
+        found = [minima.starts for minima in (self._free, self._at_null) if minima is not None]
+        if not self.thorough and self._known:
+            return self._known[0]
+        if self.likelihood.is_convex and found:
+            return found[0]
+        return Starts.joined([*found, *self._known])
+
+    def held(self, values: Array) -> Fit:
+        """The lowest fit of each data set with the parameter of interest at its value, (rows,)."""
+        return self._first_fit(self.bounds.holding(self.poi, values)).lowest
+
+    def learn(self, starts: Starts) -> None:
+        """Take in minima that were found elsewhere."""
+        if len(starts.rows):
+            self._known.append(starts)
+            self._share(starts)
+
+    def note_rivals(self, starts: Starts) -> None:
+        """Remember minima of a held fit that were close to its lowest."""
+        self._rivals.append(starts)
+
+    def rivals(self) -> Starts:
+        """The minima that are close to the lowest of their own fit, and might be taken for it."""
+        pools = [minima.others(CLOSE) for minima in (self._free, self._at_null) if minima]
+        none = Starts.none(self.bounds.lower.shape[1])
+        return Starts.joined([none, *(Starts(p.rows, p.fits.x) for p in pools), *self._rivals])
+
+    def following(self, starts: Starts) -> "Profile":
+        """What a local minimiser would see from each of some starts, which become the rows."""
+        return Profile(
+            self.likelihood,
+            self.data.take(starts.rows),
+            self.poi,
+            self.null,
+            bounds=self.bounds.take(starts.rows),
+            null_bounds=self._null_bounds.take(starts.rows),
+            known=Starts.one_each(starts.x),
+            best=self.best.take(starts.rows) if self._best_is_exact else None,
+            thorough=False,
+        )
+
+    def settled(self, compute: Callable[[], T]) -> T:
+        """An answer, computed again for as long as its own fits turn up lower minima."""
+        for _ in range(_MOST_REVISIONS):
+            before = self.revisions
+            answer = compute()
+            if self.revisions == before:
+                return answer
+        raise NoAnswerError("the likelihood has many local maxima, or none; limit its parameters")
+
+    def _first_fit(self, bounds: Bounds) -> Minima:
+        likelihood, data = self.likelihood, self.data
+        if not self.thorough:
+            return descend(likelihood, data, bounds, self.known)
+        starts = likelihood.starts(data, bounds)
+        has_others = self._known or self._free or self._at_null
+        if has_others and not likelihood.is_convex:
+            starts = Starts.joined([starts, self.known])
+        return search(likelihood, data, bounds, starts)
+
+    def _share(self, starts: Starts, *, to_free: bool = True, to_null: bool = True) -> None:
+        """Try some minima in the free fit and at the null, and pass on whatever they improve."""
+        if self.likelihood.is_convex or not self.thorough:
+            return
+        if to_free and self._free is not None and not self._best_is_exact:
+            self._free, gains = self._improved(self._free, self.bounds, starts)
+            if len(gains.rows):
+                self._share(gains, to_free=False)
+        if to_null and self._at_null is not None:
+            self._at_null, gains = self._improved(self._at_null, self._null_bounds, starts)
+            if len(gains.rows):
+                self._share(gains, to_null=False)
+
+    def _improved(self, old: Minima, bounds: Bounds, starts: Starts) -> tuple[Minima, Starts]:
+        """A fit's minima with those that some starts lead to, and its new lowest ones."""
+        likelihood, data = self.likelihood, self.data
+        new = descend(likelihood, data, bounds, starts, old)
+        nothing = Starts.none(starts.x.shape[1])
+        if not is_better(new.lowest, old.lowest).any():
+            return new, nothing
+        self.revisions += 1
+        new = search(likelihood, data, bounds, nothing, new)
+        rows = np.flatnonzero(is_better(new.lowest, old.lowest))
+        return new, Starts(rows, new.lowest.x[rows])
+
+
+class Walkers:
+    """Held fits that move along a profile, as in a search for where it crosses some level.
+
+    Each walker belongs to one of the profile's data sets, given by ``rows``. It follows every
+    minimum that is known, each from where it last stood, and takes the lowest.
+    """
+
+    def __init__(self, profile: Profile, rows: Index) -> None:
+        self.profile, self.rows = profile, rows
+        self._positions = profile.known.for_rows(rows)
+        self._values = np.full(len(rows), np.nan)
+        size = self._positions.x.shape[1]
+        #: The latest fit of each walker.
+        self.fit = Fit(np.zeros((len(rows), size)), self._values.copy(), np.full(len(rows), FAILED))
+
+    def move(self, values: Array, which: Index) -> Fit:
+        """Fit the walkers ``which`` with the parameter of interest held at ``values``."""
+        self._values[which] = values
+        data, bounds = self._held(which)
+        starts = self._positions.for_rows(which)
+        self._keep(which, descend(self.profile.likelihood, data, bounds, starts))
+        failed = which[self.fit.failed[which]]
+        if failed.size and self.profile.thorough:
+            self._search(failed)
+        return self.fit.take(which)
+
+    def confirm(self, which: Index) -> Mask:
+        """Search for lower minima where some walkers stand, and say which of them found one."""
+        which = which[~np.isnan(self._values[which])]
+        lowered = np.zeros(len(self.rows), dtype=bool)
+        profile = self.profile
+        if profile.likelihood.is_convex or not profile.thorough or not which.size:
+            return lowered
+        before = self.fit.take(which)
+        minima = self._search(which)
+        lowered[which] = is_better(minima.lowest, before)
+
+        rows = self.rows[which]
+        rivals = minima.others(CLOSE)
+        profile.note_rivals(Starts(rows[rivals.rows], rivals.fits.x))
+        below_best = minima.lowest.nll < profile.best.nll[rows] - TIE
+        is_news = (lowered[which] | below_best)[minima.rows] | ~minima.is_lowest
+        is_news &= minima.fits.converged
+        profile.learn(Starts(rows[minima.rows[is_news]], minima.fits.x[is_news]))
+        return lowered
+
+    def _held(self, which: Index) -> tuple[Data, Bounds]:
+        profile, rows = self.profile, self.rows[which]
+        bounds = profile.bounds.take(rows).holding(profile.poi, self._values[which])
+        return profile.data.take(rows), bounds
+
+    def _search(self, which: Index) -> Minima:
+        data, bounds = self._held(which)
+        latest = Minima(np.arange(len(which)), self.fit.take(which))
+        starts = self.profile.known.for_rows(self.rows[which])
+        minima = search(self.profile.likelihood, data, bounds, starts, latest)
+        self._keep(which, minima)
+        return minima
+
+    def _keep(self, which: Index, minima: Minima) -> None:
+        """Walkers whose fits converged go on from there, and the others from where they were."""
+        self.fit.put(which, minima.lowest)
+        old, new = self._positions, minima.starts
+        has_moved = np.zeros(len(self.rows), dtype=bool)
+        has_moved[which] = minima.lowest.converged
+        stay, come = ~has_moved[old.rows], has_moved[which[new.rows]]
+        self._positions = Starts.joined(
+            [Starts(old.rows[stay], old.x[stay]), Starts(which[new.rows[come]], new.x[come])]
+        )

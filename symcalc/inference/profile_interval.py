@@ -1,0 +1,127 @@
+"""Profile-likelihood intervals: where −2 ln L has risen by a given amount."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from symcalc.arrays import Array, Index, Mask, for_points
+from symcalc.inference.crossings import EDGE, LOST, TOO_FAR, TOO_NEAR, crossings
+from symcalc.inference.fit import TIE, checked
+from symcalc.inference.likelihood import AnyLikelihood, Data, Fit
+from symcalc.inference.profile import Profile, Walkers
+from symcalc.inference.test_statistics import root_t_mu
+
+_NEAREST, _FARTHEST = 1e-7, 1e6  # an end is sought within these factors of the rough error
+_MOST_ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class Ends:
+    """The ends of some intervals. Each array is (intervals, 2): the lower end, then the upper.
+
+    Attributes
+    ----------
+    values
+        An end is infinite where the interval is open, and NaN where a fit on the way failed.
+    cut_short
+        The ends that a bound or the edge of the likelihood's domain set, and not its rise.
+    fits
+        The last fit made near each end, in the order of ``values.ravel()``.
+    """
+
+    values: Array
+    cut_short: Mask
+    fits: Fit
+
+    def take(self, intervals: Index) -> "Ends":
+        both: Index = (2 * intervals[:, None] + np.arange(2)).ravel()
+        return Ends(self.values[intervals], self.cut_short[intervals], self.fits.take(both))
+
+
+def profile_interval(profile: Profile, sigmas: float = 1.0) -> Ends:
+    """The interval around the best fit of each of the profile's data sets."""
+    rows = np.arange(len(profile.data))
+    checked(profile.best)
+    return profile.settled(lambda: ends_around(profile, rows, profile.best, sigmas))
+
+
+def ends_around(profile: Profile, rows: Index, centres: Fit, sigmas: float) -> Ends:
+    """The piece of the interval that holds each of some minima, which belong to ``rows``."""
+    poi, both = profile.poi, np.arange(len(rows)).repeat(2)
+    sides = np.tile([-1.0, 1.0], len(rows))
+    centre, best = centres.x[both, poi], profile.best.take(rows[both])
+    scale = rough_error(profile.likelihood, centres.x, profile.data.take(rows), poi)[both]
+    bound = np.column_stack([side[rows, poi] for side in profile.bounds]).ravel()
+    room = np.abs(bound - centre)
+    if poi in profile.likelihood.parameters.periodic:  # It may go half a period either way.
+        room = np.ptp(bound.reshape(-1, 2), axis=1)[both] / 2
+        bound = centre + sides * room
+    walkers = Walkers(profile, rows[both])
+
+    def ratio(distance: Array, which: Index) -> Array:
+        fit = walkers.move(centre[which] + sides[which] * distance, which)
+        return root_t_mu(fit, best.take(which)) / sigmas
+
+    distance, outcome = sigmas * scale, np.full(len(both), TOO_NEAR)
+    least = scale * _NEAREST
+    greatest = np.minimum(scale * _FARTHEST + 10 * np.abs(centre - profile.null), room)
+    pending = moving = np.flatnonzero(greatest > least)
+    for _ in range(_MOST_ROUNDS):
+        if not pending.size:
+            break
+        distance[pending], outcome[pending] = crossings(
+            lambda d, i, pending=pending: ratio(d, pending[i]),  # type: ignore[misc]
+            distance[pending],
+            least[pending],
+            greatest[pending],
+        )
+        pending = np.flatnonzero(walkers.confirm(moving[outcome[moving] != TOO_NEAR]))
+
+    ends = centre + sides * np.where(outcome == TOO_NEAR, 0, distance)
+    ends = np.where(outcome == TOO_FAR, bound, ends)
+    ends[np.abs(ends) < 1e-12 * scale] = 0  # what the minimiser's rounding leaves of it
+    ends[outcome == LOST] = np.nan
+    cut_short = np.isin(outcome, (TOO_NEAR, EDGE, TOO_FAR)) & np.isfinite(ends)
+    return Ends(ends.reshape(-1, 2), cut_short.reshape(-1, 2), walkers.fit)
+
+
+def other_minima(profile: Profile, ends: Ends, within: float) -> tuple[Index, Fit]:
+    """The free minima outside their row's interval that are at most ``within`` above the best.
+
+    Returns the row of each, and its fit.
+    """
+    others = profile.free.others(within + TIE)
+    value, (lower, upper) = others.fits.x[:, profile.poi], ends.values[others.rows].T
+    outside = (value < lower) | (value > upper)
+    if profile.poi in profile.likelihood.parameters.periodic:
+        bounds = profile.bounds.take(others.rows)
+        period = (bounds.upper - bounds.lower)[:, profile.poi]
+        outside = (value - lower) % period > upper - lower
+    return others.rows[outside], others.fits.take(outside)
+
+
+def other_pieces(profile: Profile, ends: Ends, sigmas: float) -> tuple[Index, Ends]:
+    """The further pieces of the intervals that have several, and the row of each."""
+    rows, fits = other_minima(profile, ends, sigmas**2 / 2)
+    if not rows.size:
+        return rows, ends.take(rows)
+    pieces = ends_around(profile, rows, fits, sigmas)
+    # Several minima may lie in one piece.
+    value, (lower, upper) = fits.x[:, profile.poi], pieces.values.T
+    within = (rows[:, None] == rows) & (value[:, None] >= lower) & (value[:, None] <= upper)
+    is_new = ~np.tril(within, -1).any(axis=1)
+    return rows[is_new], pieces.take(np.flatnonzero(is_new))
+
+
+def rough_error(likelihood: AnyLikelihood, x: Array, data: Data, poi: int) -> Array:
+    """About how far a parameter must move from x for −ln L to rise by ½, with the others held."""
+    with np.errstate(all="ignore"):
+        _, gradient, hessian = likelihood.derivatives(x, data)
+        slope = np.abs(gradient[:, poi])
+        curvature = np.abs(hessian.diagonal()[:, poi])
+        error = 1 / (slope + np.sqrt(slope**2 + curvature))
+    nominal = for_points(likelihood.parameters.nominal, data.points)
+    size = np.maximum(np.abs(x[:, poi]), np.abs(nominal[:, poi]))
+    size = np.where(size > 0, size, 1.0)
+    # Where a parameter enters squared, its curvature can vanish by accident.
+    return np.where((error > 0) & (error < 1e12 * size), error, size)
