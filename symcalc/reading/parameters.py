@@ -24,6 +24,8 @@ class Parameter:
         The width of the Gaussian constraint; infinite where there is none.
     fixed
         Whether fits hold it at ``value``.
+    periodic
+        Whether it wraps from ``high`` to ``low``, as a phase does.
     """
 
     value: float
@@ -31,6 +33,7 @@ class Parameter:
     high: float = math.inf
     error: float = math.inf
     fixed: bool = False
+    periodic: bool = False
 
     @property
     def precision(self) -> float:
@@ -39,20 +42,23 @@ class Parameter:
 
 
 def read_parameter(node: Node) -> Parameter:
-    """A number, or the table ``{ value, min, max, error, fixed }``."""
+    """A number, or the table ``{ value, min, max, error, fixed, periodic }``."""
     if not node.is_table:
         return Parameter(node.number())
-    keys = node.fields("value", optional=("min", "max", "error", "fixed"))
+    keys = node.fields("value", optional=("min", "max", "error", "fixed", "periodic"))
     parameter = Parameter(
         keys["value"].number(),
         keys["min"].number(infinite=True) if "min" in keys else -math.inf,
         keys["max"].number(infinite=True) if "max" in keys else math.inf,
         keys["error"].positive() if "error" in keys else math.inf,
         keys["fixed"].flag() if "fixed" in keys else False,
+        keys["periodic"].flag() if "periodic" in keys else False,
     )
     _within_limits(keys["value"], parameter)
     if parameter.error < _LEAST_ERROR:
         raise keys["error"].refuse(f"at least {_LEAST_ERROR:g}")
+    if parameter.periodic:
+        _check_period(keys["periodic"], parameter)
     return replace(parameter, fixed=True) if parameter.low == parameter.high else parameter
 
 
@@ -110,6 +116,13 @@ def starting_values(
             raise InputError(f"start: {name} is not fitted; change its value with --set")
         values[name] = _within_limits(node, parameters[name])
     return values
+
+
+def _check_period(node: Node, parameter: Parameter) -> None:
+    if not 0 < parameter.high - parameter.low < math.inf:
+        raise node.error("needs a finite min and a greater max, which are one period apart")
+    if math.isfinite(parameter.error):
+        raise node.error("cannot go with an error, since a Gaussian constraint does not wrap")
 
 
 def _within_limits(node: Node, parameter: Parameter) -> float:
