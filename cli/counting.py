@@ -1,5 +1,6 @@
 """The model options that the counting commands share, and how their answers are laid out."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +13,7 @@ from typer import Argument, BadParameter, Option
 from symcalc.errors import InputError, listing
 from symcalc.files.paths import check_target
 
-from .options import assignments, named_numbers
+from .options import named_numbers
 from .output import facts, figures, show, table
 
 if TYPE_CHECKING:
@@ -146,12 +147,20 @@ class Model:
             patch,
             self.signal,
             self.measurement,
-            assignments("--take", self.take),
+            dict(map(_name_and_role, self.take or ())),
         )
         return CountingModel(from_path(path, reading))
 
 
 _OPTIONS = ("s", "b", "tau", "alpha", "sigma", "n", "m", "constraint")
+
+
+def _name_and_role(text: str) -> tuple[str, str]:
+    """NAME=ROLE, where a name may hold an equals sign itself, as in m = 500 GeV."""
+    found = re.fullmatch(r"(.+?)=\s*(error of .+|[^=]+)", text)
+    if found is None:
+        raise InputError(f"--take takes NAME=ROLE, got {text!r}")
+    return found[1].strip(), found[2].strip()
 
 
 def one_model(model: object, plot: Path | None) -> None:

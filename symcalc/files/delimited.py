@@ -15,7 +15,7 @@ import numpy as np
 from symcalc.arrays import Array
 from symcalc.errors import InputError
 from symcalc.files.grids import Grid
-from symcalc.files.headers import HEAD_ROWS, Header, Row, find_header, normalised
+from symcalc.files.headers import HEAD_ROWS, Header, Row, find_header, is_entry, normalised
 from symcalc.files.numerals import Column, Notation, is_quantity
 from symcalc.files.paths import PathLike
 from symcalc.files.text import open_text
@@ -38,15 +38,18 @@ _INVISIBLE = re.compile(r"[\0\x1a\u200b\ufeff]|\x1b\[[\d;]*m")
 _DEFUSED = re.compile(r"'+[=+\-@]")  # as write.py leaves text that a spreadsheet would run
 
 
-def grids(path: PathLike, expected: Collection[str]) -> Iterator[Grid]:
-    """The file's rows in blocks, of which there is at least one."""
+def grids(path: PathLike, expected: Collection[str], as_printed: bool = False) -> Iterator[Grid]:
+    """The file's rows in blocks, of which there is at least one.
+
+    ``as_printed`` admits columns of the same name, and headings: rows of one cell.
+    """
     source = str(Path(path))
     with open_text(path) as stream:
         head = list(islice(stream, HEAD_ROWS))
         while sum(map(_is_content, head)) < 20 and (more := list(islice(stream, len(head)))):
             head += more
         _check_lengths(head, 1, source)
-        layout = _Layout.of(head, expected, source)
+        layout = _Layout.of(head, expected, source, as_printed)
         line, text = layout.header.end + 1, "".join(head[layout.header.end :])
         while True:
             text += stream.read(BLOCK_CHARACTERS) + stream.readline()
@@ -136,7 +139,7 @@ def _delimiter(head: Sequence[str], expected: Collection[str]) -> str:
         if len(header := rows[index].cells) < 2:
             return ()
         body = [row.cells for row in rows[index + 1 :] if not row.comment]
-        numbers = [sum(map(is_quantity, cells)) for cells in body if _fits(cells, header)]
+        numbers = [sum(map(is_entry, cells)) for cells in body if _fits(cells, header)]
         hits = len(wanted & {normalised(cell) for cell in header})
         if not any(numbers) and delimiter in _SPACED_CELL and hits < 2:
             return ()
@@ -158,9 +161,12 @@ class _Layout:
     header: Header
     notation: Notation
     labelled: bool  # the first column holds names, which might begin with #
+    has_headings: bool
 
     @classmethod
-    def of(cls, head: list[str], expected: Collection[str], source: str) -> "_Layout":
+    def of(
+        cls, head: list[str], expected: Collection[str], source: str, as_printed: bool
+    ) -> "_Layout":
         if head and (declared := _DECLARED.fullmatch(head[0])) and declared[1] != '"':
             delimiter, head = declared[1], ["\n", *head[1:]]
         else:
@@ -168,13 +174,13 @@ class _Layout:
         rows = _first_rows(head, delimiter)
         if not rows:
             rows = list(_Lines(head, 1).rows(delimiter, source))
-        header = Header.of(rows, expected, source)
+        header = Header.of(rows, expected, source, as_printed)
         # A header with a line break in a quoted name ends further down.
         breaks = sum(name.count("\n") for name in header.names)
         header = Header(header.names, header.places, header.end + breaks)
         body = [row for row in rows if row.line > header.end and not row.comment]
         labelled = not any(is_quantity(row.cells[0]) for row in body)
-        return cls(source, delimiter, header, Notation(delimiter), labelled)
+        return cls(source, delimiter, header, Notation(delimiter), labelled, as_printed)
 
     def block(self, text: str, first: int, rest: TextIO) -> tuple[Grid, int]:
         """The rows of whole lines of text, and how many lines they took."""
@@ -223,6 +229,8 @@ class _Layout:
             if sum(map(bool, kept)) == sum(map(bool, row.cells)):
                 return kept
         count = len(row.cells) - places[0]
+        if count == 1 and self.has_headings and not re.search(r"[\t;,|] *\d", row.cells[-1]):
+            return [row.cells[-1], *[""] * (len(places) - 1)]
         message = (
             f"{self.source}, line {row.line} has {count} cell{'s' * (count != 1)}, but the header "
             f"names {len(places)}: {self.delimiter.join(row.cells)[:60]!r}"
@@ -235,7 +243,7 @@ class _Layout:
 
     def _check_comment(self, row: Row, text: str) -> None:
         """ROOT's users write #gamma+jets, and others #1: neither may vanish as a comment."""
-        is_full = len(row.cells) > self.header.places[-1] and any(map(is_quantity, row.cells[1:]))
+        is_full = len(row.cells) > self.header.places[-1] and any(map(is_entry, row.cells[1:]))
         if is_full and re.match(r"\s*#[^\s#]", text):
             raise InputError(
                 f"{self.source}, line {row.line} may be a comment or a row named "

@@ -18,6 +18,8 @@ _UNIT_CELL = re.compile(rf"[\[(]?{_UNIT}[\])]?|-?")
 _UNIT_SUFFIX = re.compile(rf"(?<=\S) ?[\[(]{_UNIT}[\])]$")
 _NO_VALUE = re.compile(r"nan|n/?a|null|none|true|false|[#=].*", re.IGNORECASE)
 _CORNERS = ("", "sample", "samples", "process", "processes")
+_ERROR_MARKUP = re.compile(r"(?i)\\[a-z]+|\([a-z.+ ]+\)|stat|syst?|(?<=[\d)]) ?[ex](?=[-+−\d ])")
+_WITH_ERRORS = re.compile(r"[\s$({]*(?:[<≤]|[-−]?\d.*(?:[±^×(]|\+.*[-−]|[-−].*\+)).*")
 
 
 class Row(NamedTuple):
@@ -51,9 +53,17 @@ def find(names: Sequence[str], spellings: Iterable[str], source: str) -> str | N
     return found[0] if found else None
 
 
+def is_entry(cell: str) -> bool:
+    """Whether a cell is a number, bare or as a paper prints it: <0.1, 12.0(12), 3 +2 −1."""
+    if is_quantity(cell):
+        return True
+    bare = _ERROR_MARKUP.sub("", cell.replace("\\pm", "±"))
+    return _WITH_ERRORS.fullmatch(bare) is not None and not any(map(str.isalpha, bare))
+
+
 def find_header(rows: Sequence[Row], expected: Collection[str]) -> int | None:
     """Which of a file's first non-empty rows is the header: words, above columns of numbers."""
-    numbers = [{i for i, cell in enumerate(row.cells) if is_quantity(cell)} for row in rows]
+    numbers = [{i for i, cell in enumerate(row.cells) if is_entry(cell)} for row in rows]
     plain = [index for index, row in enumerate(rows) if not row.comment]
     if not plain:
         return len(rows) - 1 if rows else None
@@ -90,7 +100,7 @@ def find_header(rows: Sequence[Row], expected: Collection[str]) -> int | None:
 
 
 def _is_word(cell: str) -> bool:
-    return any(map(str.isalpha, cell)) and not is_quantity(cell) and not _NO_VALUE.fullmatch(cell)
+    return any(map(str.isalpha, cell)) and not is_entry(cell) and not _NO_VALUE.fullmatch(cell)
 
 
 @dataclass(frozen=True)
@@ -102,7 +112,10 @@ class Header:
     end: int
 
     @classmethod
-    def of(cls, rows: Sequence[Row], expected: Collection[str], source: str) -> "Header":
+    def of(
+        cls, rows: Sequence[Row], expected: Collection[str], source: str, as_printed: bool = False
+    ) -> "Header":
+        """The header among a file's first rows. ``as_printed`` lets its names repeat."""
         index = find_header(rows, expected)
         if index is None:
             raise InputError(
@@ -118,8 +131,19 @@ class Header:
         filled = {i for row in (rows[index], *body) for i, cell in enumerate(row.cells) if cell}
         places = tuple(i for i in range(len(cells)) if i in filled)
         names = tuple(cells[i] or ("" if i == places[0] else f"column {i + 1}") for i in places)
-        check_distinct(names, source)
+        if not as_printed:
+            check_distinct(names, source)
+        elif len(set(names)) < len(names) and index and not rows[index - 1].comment:
+            names = _under_groups(names, places, rows[index - 1].cells)
         return cls(names, places, end)
+
+
+def _under_groups(names: Sequence[str], places: Sequence[int], above: list[str]) -> tuple[str, ...]:
+    """Names with that of their group before them, which stands above the group's first column."""
+    if sum(map(bool, above[places[0] + 1 :])) < 2:  # a title
+        return tuple(names)
+    groups = [next(filter(None, reversed(above[places[0] + 1 : i + 1])), "") for i in places]
+    return tuple(f"{group} {name}".strip() for group, name in zip(groups, names, strict=True))
 
 
 def _check_titles(rows: Sequence[Row], expected: Collection[str], source: str) -> None:

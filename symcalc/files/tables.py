@@ -192,14 +192,16 @@ class _Started:
         return self._grids
 
 
-def open_source(address: PathLike, expected: Collection[str] = ()) -> Source:
+def open_source(
+    address: PathLike, expected: Collection[str] = (), as_printed: bool = False
+) -> Source:
     """Choose the reader by the extension. Whatever is not known to be binary is read as text."""
     file, member = split_address(address)
     match file.suffix.lower():
         case ".xlsx" | ".xlsm":
             from symcalc.files import workbooks
 
-            return _Started(iter([workbooks.grid(file, member, expected)]))
+            return _Started(iter([workbooks.grid(file, member, expected, as_printed)]))
         case ".parquet" | ".pq":
             from symcalc.files.columnar import Parquet
 
@@ -210,12 +212,26 @@ def open_source(address: PathLike, expected: Collection[str] = ()) -> Source:
             return Tree(file, member)
         case ".xls" | ".ods" | ".numbers":
             raise InputError(f"{file}: cannot read this format; save it as .xlsx or .csv")
-    return _Started(delimited.grids(file, expected))
+    if as_printed:
+        from symcalc.files import hepdata, latex
+
+        whole = latex.grid(file) if latex.is_latex(file) else hepdata.grid(file)
+        if whole is not None:
+            return _Started(iter([whole]))
+    return _Started(delimited.grids(file, expected, as_printed))
 
 
 def read_table(path: PathLike, expected: Collection[str] = ()) -> Table:
     """A table with at least one row. ``expected`` names help to tell its header from titles."""
-    source = open_source(path, expected)
+    return Table(_whole(open_source(path, expected)))
+
+
+def read_as_printed(path: PathLike, expected: Collection[str] = ()) -> Grid:
+    """A table from a paper, which may have headings and repeat names, or be LaTeX or HEPData's."""
+    return _whole(open_source(path, expected, as_printed=True))
+
+
+def _whole(source: Source) -> Grid:
     grids = [grid for grid in source.grids(source.names) if grid.lines]
     if not grids:
         raise InputError(f"{source.source} has a header but no rows")
@@ -223,4 +239,4 @@ def read_table(path: PathLike, expected: Collection[str] = ()) -> Table:
     lines: Sequence[int] = range(grids[0].lines[0], grids[-1].lines[-1] + 1)
     if len(lines) != len(cells[0]):
         lines = [line for grid in grids for line in grid.lines]
-    return Table(Grid(source.source, source.names, cells, lines, grids[0].unit, grids[0].notation))
+    return Grid(source.source, source.names, cells, lines, grids[0].unit, grids[0].notation)

@@ -11,14 +11,16 @@ from typing import Any
 
 from symcalc.errors import InputError, listing, require, unknown
 from symcalc.files.grids import Grid
-from symcalc.files.headers import HEAD_ROWS, Header, Row, find, find_header
-from symcalc.files.numerals import Exact, Notation, is_quantity
+from symcalc.files.headers import HEAD_ROWS, Header, Row, find, find_header, is_entry
+from symcalc.files.numerals import Exact, Notation
 from symcalc.files.paths import foreign
 
 MAX_UNPACKED_BYTES = 2**31
 
 
-def grid(file: Path, sheet: str | None, expected: Collection[str]) -> Grid:
+def grid(
+    file: Path, sheet: str | None, expected: Collection[str], as_printed: bool = False
+) -> Grid:
     """The named sheet, or the only one that holds a table."""
     sheets = _sheets(file, sheet)
     tables = [name for name, rows in sheets.items() if _has_table(rows, expected)]
@@ -31,7 +33,7 @@ def grid(file: Path, sheet: str | None, expected: Collection[str]) -> Grid:
         raise InputError(f"{file} is empty")
     name = tables[0] if tables else max(sheets, key=lambda name: len(sheets[name]))
     source = f"{file}:{name}" if sheet or len(sheets) > 1 else str(file)
-    header = Header.of(sheets[name][:HEAD_ROWS], expected, source)
+    header = Header.of(sheets[name][:HEAD_ROWS], expected, source, as_printed)
     body = [row for row in sheets[name] if row.line > header.end and not row.comment]
     columns = [[row.cells[index] for row in body] for index in header.places]
     notation = Notation()
@@ -43,7 +45,7 @@ def _has_table(rows: list[Row], expected: Collection[str]) -> bool:
     """Notes have no numbers, or none under a heading of their own."""
     index = find_header(rows[:HEAD_ROWS], expected)
     return index is not None and any(
-        name and is_quantity(cell)
+        name and is_entry(cell)
         for row in rows[index + 1 :]
         for name, cell in zip(rows[index].cells, row.cells, strict=True)
     )

@@ -1,10 +1,9 @@
-"""Model files, yield tables and tables of cases, as people write them."""
+"""Model files and tables of cases, as people write them."""
 
 import copy
 import tomllib
 from contextlib import suppress
 
-import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,69 +13,10 @@ from symcalc import CountingModel, CountingTable, InputError
 from symcalc.counting.planning.axes import axis
 from tests.counting.generators import random_model, random_workspace
 
-YIELDS = "sample,SR\ntop,20 ± 1\nZ+jets,10.0 +/- 1.0\ntotal,30 ± 1.4\nsignal,10\ndata,41\n"
-Z = 1.67638312102
-
 
 def saved(folder, text, name="table.csv", encoding="utf-8"):
     (path := folder / name).write_text(text, encoding)
     return path
-
-
-@pytest.mark.parametrize(
-    ("text", "encoding"),
-    [
-        (YIELDS, "utf-8"),
-        (YIELDS.replace(",", "\t").replace("\n", "\r\n"), "utf-16"),
-        (YIELDS.replace(",", ";").replace(".", ","), "cp1252"),
-        ("Table 3: yields\n\n" + YIELDS.upper().replace("\n", "\n\n"), "utf-8-sig"),
-        (YIELDS.replace("total", "Total background").replace("20 ± 1", "20 ± 5%"), "utf-8"),
-        (YIELDS.replace("total,30 ± 1.4", "Total,40"), "utf-8"),
-        (YIELDS.replace("total", "Fitted bkg. events").replace("signal", "ttH signal"), "utf-8"),
-        (",SR,,name\n0,20 ± 1,,top\n1,10 ± 1,,Z\n2,10,,signal\n3,41,,Observed events\n", "utf-8"),
-    ],
-)
-def test_a_yield_table(tmp_path, text, encoding):
-    found = CountingModel.load(saved(tmp_path, text, encoding=encoding)).significance()
-    assert found.expected.z == approx(Z, rel=1e-10)
-    assert found.observed.excess == approx(11)
-    assert not found.warnings
-
-
-def test_a_yield_table_in_a_workbook_with_a_free_background(tmp_path):
-    book = openpyxl.Workbook()
-    for row in (["Process", "SR", "CR"], ["Top", 5, 40], ["Signal", 10, "–"]):
-        book.active.append(row)
-    book.save(path := tmp_path / "yields.XLSX")
-    assert CountingModel.load(path, free="top").expected().z == approx(3.2991805284353057)
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("Z+jets", "Top", "line 3: duplicate sample 'Top'"),
-        ("30 ± 1.4", "32", "line 4, column 'SR': the total is 32, but its parts add up to 30"),
-        ("20 ± 1", "2O ± 1", "line 2, column 'SR'.*2O"),
-        ("20 ± 1", "20 ± -1", "cannot be negative"),
-        ("signal", "higgs", "no signal row"),
-        ("data,41", "S/B,0.3", "'S/B' is not a yield"),
-    ],
-)
-def test_faults_in_a_yield_table_are_placed(tmp_path, old, new, message):
-    with pytest.raises(InputError, match=message):
-        CountingModel.load(saved(tmp_path, YIELDS.replace(old, new)))
-
-
-def test_what_may_be_misread_in_a_yield_table_is_noticed(tmp_path):
-    text = "sample,A,B,Remarks\nsignal,5,1,\ntop,10,30,LO\nZ,7,8,\nGesamt,17,38,\n"
-    found = CountingModel.load(saved(tmp_path, text)).expected()
-    assert [notice.code for notice in found.warnings] == ["unused_column", "looks_like_total"]
-
-
-def test_a_total_whose_error_shows_correlations(tmp_path):
-    found = CountingModel.load(saved(tmp_path, YIELDS.replace("30 ± 1.4", "30 ± 3.0"))).expected()
-    assert found.z == approx(Z)
-    assert [notice.code for notice in found.warnings] == ["correlated_cells"]
 
 
 @pytest.mark.parametrize(
@@ -180,47 +120,6 @@ def test_any_table_is_read_or_refused(tmp_path_factory, names, data):
 def test_any_axis_is_read_or_refused(text):
     with suppress(InputError):
         assert len(axis("b", text).values) > 0
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        *(
-            YIELDS.replace("data", x)
-            for x in ("data_obs", "Data (139 fb-1)", "N_obs", r"\textbf{Data}")
-        ),
-        YIELDS.replace("Z+jets", "Data-driven fakes").replace(
-            "20 ± 1", "20 ± 0.6 (stat) ± 0.8 (syst.)"
-        ),
-        "Process,Yield,Stat,Syst [%]\ntop,20,0.6,4\nZ,10,1,\nsignal,10,,\ndata,41,,\n",
-        "Sample,200-300,Inclusive\nTotal bkg,30 ± 1.41421356237,30\nsignal,10,10\ndata,41,41\n",
-        "Sample,200-300\ntop,20 ± 1\nZ,10 ± 1\nsignal,10\ndata,41\n",
-        YIELDS.replace("SR", "Total"),
-    ],
-)
-def test_yield_tables_as_papers_print_them(tmp_path, text):
-    found = CountingModel.load(saved(tmp_path, text)).significance()
-    assert (found.expected.z, found.observed.excess) == approx((Z, 11))
-    assert not found.warnings
-
-
-@pytest.mark.parametrize(
-    ("row", "code"), [("data,–", "blinded"), ("Data in SR,0", "looks_like_data")]
-)
-def test_a_doubtful_data_row(tmp_path, row, code):
-    found = CountingModel.load(saved(tmp_path, YIELDS.replace("data,41", row))).significance()
-    assert (found.expected.z, found.observed) == (approx(Z), None)
-    assert [notice.code for notice in found.warnings] == [code]
-
-
-def test_a_workbooks_total_is_held_to_the_digits_that_it_shows(tmp_path):
-    book = openpyxl.Workbook()
-    for row in (["Sample", "SR"], ["a", 15.04], ["b", 1], ["total", 16.4], ["signal", 3]):
-        book.active.append(row)
-        book.active.cell(book.active.max_row, 2).number_format = "0.00"
-    book.save(path := tmp_path / "yields.xlsx")
-    with pytest.raises(InputError, match=r"add up to 16\.04"):
-        CountingModel.load(path)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Reads a table with one case a row, whose columns are named as the options."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 from functools import partial
 from typing import Any
@@ -12,14 +12,15 @@ from symcalc.arrays import Array, Index, Mask
 from symcalc.counting.read.options import ALIASES, NAMES, Options, split
 from symcalc.counting.read.sources import FromOptions
 from symcalc.errors import InputError, listing, unknown
-from symcalc.files.headers import normalised
+from symcalc.files.headers import is_entry, normalised
 from symcalc.files.paths import PathLike
 from symcalc.files.tables import Table, read_table
 from symcalc.results import Notice
 
 _GREEK = {"τ": "tau", "σ": "sigma", "α": "alpha"}
-_NEAR_MISSES = {"signal": "s", "background": "b", "bkg": "b", "observed": "n", "obs": "n"}
-_NEAR_MISSES |= {"nobs": "n", "data": "n"}
+#: Headers that stand for an option where neither a column nor the caller gives it.
+_WORDS = {"signal": "s", "background": "b", "bkg": "b", "observed": "n", "obs": "n"}
+_WORDS |= {"nobs": "n", "data": "n"}
 _REMARK = re.compile(r"(?<=\S)\s*(?:\(.*\)|\[.*\]|%)$")  # as in sigma (%) or tau (CR/SR)
 
 
@@ -31,8 +32,8 @@ def read(
         if name not in (*NAMES, "constraint"):
             raise unknown("option", name, [*NAMES, "constraint"])
     fallback = Options.of(**given)
-    table = read_table(path, [*NAMES, *map(normalised, ALIASES), "constraint"])
-    columns, notices = _columns(table)
+    table = read_table(path, [*NAMES, *map(normalised, ALIASES), *_WORDS, "constraint"])
+    columns, notices = _columns(table, fallback.values)
     both = {"tau", "alpha"}
     for name in fallback.values:
         if name in columns or (name in both and both & columns.keys()):
@@ -84,20 +85,25 @@ def _place(table: Table, rows: Index, point: int) -> str:
     return f"{table.place(int(rows[point]))}: "
 
 
-def _columns(table: Table) -> tuple[dict[str, list[str]], list[Notice]]:
+def _columns(table: Table, given: Collection[str]) -> tuple[dict[str, list[str]], list[Notice]]:
     """The headers of each option: one, or b1, b2 and so on for several backgrounds."""
     found: dict[str, dict[int, str]] = {}
     doubts = []
-    for header in table.names:
-        word = normalised(_REMARK.sub("", header))
-        word = re.sub("[τσα]", lambda letter: _GREEK[letter[0]], word).replace("1/tau", "alpha")
+    words = {header: _word(header) for header in table.names}
+    named = {*given, *(split(word)[0] for word in words.values())}
+    for header, word in words.items():
         name, index = split(word)
+        stem = word.rstrip("0123456789")
+        if stem in _WORDS and _WORDS[stem] not in named and _has_numbers(table, header):
+            name, index = split(word.replace(stem, _WORDS[stem]))
         if name in NAMES:
             if (other := found.setdefault(name, {}).setdefault(index or 0, header)) != header:
                 raise InputError(f"{table.source}: {other!r} and {header!r} both mean {name}")
         elif meant := _near_miss(word):
             message = f"{table.source}: the column {header!r} is not used; is it {meant}?"
-            doubts.append((meant, Notice("unused_column", message)))
+            # An uncertainty that is left out matters, even beside one that is used.
+            is_uncertainty = meant == "sigma" and _has_numbers(table, header)
+            doubts.append((None if is_uncertainty else meant, Notice("unused_column", message)))
     if not found:
         raise InputError(
             f"{table.source} has none of the columns {listing(NAMES)}; "
@@ -107,13 +113,24 @@ def _columns(table: Table) -> tuple[dict[str, list[str]], list[Notice]]:
     return columns, [notice for meant, notice in doubts if meant not in columns]
 
 
+def _word(header: str) -> str:
+    word = normalised(_REMARK.sub("", header))
+    return re.sub("[τσα]", lambda letter: _GREEK[letter[0]], word).replace("1/tau", "alpha")
+
+
+def _has_numbers(table: Table, header: str) -> bool:
+    return any(map(is_entry, table.text(header)))
+
+
 def _near_miss(word: str) -> str | None:
     if word == "constraint" or re.match("(input)*[zp](error|isbound)?(expected|observed)", word):
         return None
-    if re.search("err|unc|syst|sigma|^d(elta)?b$|^δb$", word):
+    if re.search(
+        r"err|unc|sys|stat(?!us|e)|sigma|±|\+/|^(d|delta|δ)(s|b|signal|background)$", word
+    ):
         return "sigma"
-    near = get_close_matches(word, [*NAMES[2:5], "constraint", *_NEAR_MISSES], 1, 0.8)
-    return _NEAR_MISSES.get(near[0], near[0]) if near else None
+    near = get_close_matches(word, [*NAMES[2:5], "constraint", *_WORDS], 1, 0.8)
+    return _WORDS.get(near[0], near[0]) if near else None
 
 
 def _relative(header: str, numbers: Array, signs: Mask) -> tuple[Array, Mask]:

@@ -142,10 +142,10 @@ def from_path(path: PathLike, reading: Reading) -> Recipe:
         from symcalc.files.documents import read_document
 
         return from_document(read_document(path), reading)
-    from symcalc.counting.read import yield_table
+    from symcalc.counting.read.yield_table.reader import read
 
-    reading.allow("a yield table", "free")
-    return FromSpec(*yield_table.read(path, reading.free))
+    reading.allow("a yield table", "free", "signal", "take")
+    return FromSpec(*read(path, reading.free, reading.signal, reading.take or {}))
 
 
 def from_document(root: Node, reading: Reading) -> Recipe:

@@ -1,0 +1,1 @@
+"""Yield tables as papers print them. reader.py has the steps in their order."""

@@ -1,0 +1,84 @@
+"""HEPData's CSV, which gives each column of a table as a block of its own."""
+
+import csv
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from symcalc.errors import InputError
+from symcalc.files.grids import Grid
+from symcalc.files.numerals import Notation
+from symcalc.files.text import open_text
+
+
+@dataclass
+class _Block:
+    """One dependent variable: the independent ones, its values, and pairs of error columns."""
+
+    qualifiers: list[str] = field(default_factory=list)
+    header: list[str] = field(default_factory=list)
+    rows: list[list[str]] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+
+    @property
+    def value_index(self) -> int:
+        return max(
+            i for i, name in enumerate(self.header) if not i or name[-2:] not in (" +", " -")
+        )
+
+    def column(self, index: int) -> list[str]:
+        return [row[index] if index < len(row) else "" for row in self.rows]
+
+
+def grid(file: Path) -> Grid | None:
+    """The blocks side by side, or None if the file is not several such blocks."""
+    blocks = _blocks(file)
+    if len(blocks) < 2:
+        return None
+    first = blocks[0]
+    names = first.header[: first.value_index]
+    columns = [first.column(index) for index in range(first.value_index)]
+    labels = list(columns)
+    shared = set.intersection(*(set(block.qualifiers) for block in blocks))
+    same_header = len({block.header[block.value_index] for block in blocks}) == 1
+    for block in blocks:
+        index = block.value_index
+        if not block.rows or [block.column(i) for i in range(index)] != labels:
+            raise InputError(
+                f"{file}: the block of {block.header[index]!r} has other rows than the first"
+            )
+        own = [qualifier for qualifier in block.qualifiers if qualifier not in shared]
+        title = [] if same_header and own else [block.header[index]]
+        names += [" ".join(title + own), *block.header[index + 1 :]]
+        columns += [block.column(i) for i in range(index, len(block.header))]
+    return Grid(str(file), tuple(names), columns, first.lines, "line", Notation(",", {"."}))
+
+
+def _blocks(file: Path) -> list[_Block]:
+    if not file.is_file():  # a pipe can be read only once
+        return []
+    with open_text(file) as stream:
+        if not stream.readline().startswith("#: "):
+            return []
+        stream.seek(0)
+        lines = list(stream)
+    blocks = [_Block()]
+    for number, line in enumerate(lines, start=1):
+        try:
+            cells = [cell.strip() for cell in next(csv.reader([line]), [])]
+        except csv.Error as error:
+            raise InputError(f"{file}, line {number}: {error}") from error
+        is_comment = line.startswith(("#", '"#'))
+        if blocks[-1].header and (is_comment or not any(cells)):
+            blocks.append(_Block())
+        block = blocks[-1]
+        if is_comment:
+            if cells[1:] and ":" not in cells[0][2:]:  # "#: name: text" describes the table
+                block.qualifiers.append(cells[-1])
+        elif any(cells) and not block.header:
+            block.header = cells
+        elif any(cells):
+            block.rows.append(cells)
+            block.lines.append(number)
+    blocks = [block for block in blocks if block.header]
+    # Every block begins with the same independent variable. Other files only have empty rows.
+    return blocks if len({block.header[0] for block in blocks}) == 1 else []

@@ -1,0 +1,45 @@
+"""The headers of a table with one case a row."""
+
+import math
+
+import pytest
+from pytest import approx
+
+from symcalc import CountingTable
+
+
+def answer(folder, text, **options):
+    (path := folder / "cases.csv").write_text(text, "utf-8")
+    return CountingTable.load(path, **options).significance()
+
+
+def z_known(n, b):
+    """Cowan, Cranmer, Gross and Vitells, Eq. 97, for n events on a known background."""
+    return math.sqrt(2 * (n * math.log(n / b) - n + b))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Region,Signal,Background,Observed\nSR,10,5,12\n",
+        "signal,bkg,Data\n10,5,12\n",
+        "Signal,Background 1,Background 2,Observed\n10,2,3,12\n",
+        "Signal,s,b,Observed\n500,10,5,12\n",
+    ],
+)
+def test_headers_in_words(tmp_path, text):
+    found = answer(tmp_path, text)
+    (row,) = found.rows
+    assert (row.expected.z, row.observed.z) == approx((z_known(15, 5), z_known(12, 5)))
+    assert not found.warnings
+
+
+def test_a_column_of_names_is_no_signal(tmp_path):
+    found = answer(tmp_path, "Signal,Background,Observed\nggH,5,12\n")
+    assert (found.rows[0].expected, found.rows[0].observed.z) == (None, approx(z_known(12, 5)))
+
+
+@pytest.mark.parametrize("header", ["syst", "stat", "s_err", "Δs", "Background uncertainty"])
+def test_a_second_uncertainty_is_not_dropped_in_silence(tmp_path, header):
+    found = answer(tmp_path, f"s,b,sigma,{header}\n10,5,1,2\n")
+    assert [notice.code for notice in found.warnings] == ["unused_column"]
