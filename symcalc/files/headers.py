@@ -90,7 +90,8 @@ def find_header(rows: Sequence[Row], expected: Collection[str]) -> int | None:
 
     best = max((i for i in range(first) if words(rows[i])), key=merit, default=None)
     if first < len(rows) and (best is None or not is_complete(rows[best])):
-        label = next((i for i, cell in enumerate(rows[typical].cells) if cell), 0)
+        filled = [i for i, cell in enumerate(rows[typical].cells) if cell]
+        label = min(filled, key=lambda i: i in columns, default=0)
         # Regions may be named by numbers, or by ranges such as 200-300.
         for index in plain[max(0, plain.index(first) - 1) : plain.index(first) + 1]:
             corner = normalised("".join(rows[index].cells[label : label + 1]))

@@ -134,6 +134,14 @@ def test_a_workbooks_columns_may_come_in_any_order(tmp_path, signal):
         assert (found.expected.z, found.observed.excess) == approx((Z, 11))
 
 
+def test_regions_named_by_numbers_may_stand_before_the_names(tmp_path):
+    book = openpyxl.Workbook()
+    for row in ([2016, "Sample"], ["20 ± 1", "top"], ["10 ± 1", "Z"], [10, "signal"]):
+        book.active.append(row)
+    book.save(path := tmp_path / "yields.xlsx")
+    assert CountingModel.load(path).expected().z == approx(Z)
+
+
 def test_a_workbook_whose_cells_all_have_errors_after_its_names(tmp_path):
     book = openpyxl.Workbook()
     for row in (["SR", "Sample"], ["20 ± 1", "top"], ["10(1)", "Z"], [10, "signal"]):

@@ -52,11 +52,11 @@ def find(sheet: Sheet, yields: Yields, signal: Sequence[Line], ledger: Ledger) -
 
     # The first of these in which the totals add up is taken. A name such as "SM" is tried as the
     # total of all before it is tried as one more background.
-    grave = [doubt for doubt in doubts if not doubt.is_slight]
-    general = [x for x in ledger.left(lines) if kind_of(x.name) is Kind.GENERAL]
-    general = [line for line in general if line not in ledger.given]
-    trials = [(out, wholes) for wholes in (general, []) for out in ([], grave, doubts)]
-    left_out, wholes = next((trial for trial in trials if adds_up(*trial)), (grave, []))
+    grave, every = tuple(doubt for doubt in doubts if not doubt.is_slight), tuple(doubts)
+    free = [line for line in ledger.left(lines) if line not in ledger.given]
+    general = tuple(line for line in free if kind_of(line.name) is Kind.GENERAL)
+    trials = dict.fromkeys((out, wholes) for wholes in (general, ()) for out in ((), grave, every))
+    left_out, wholes = next((trial for trial in trials if adds_up(*trial)), (grave, ()))
     if grave and not left_out and adds_up(grave, wholes):
         raise undecided(grave[0].line, grave[0].complaint, "background", "unused")
     reading = sums(left_out, wholes).settle(ledger)

@@ -19,7 +19,8 @@ from symcalc.errors import InputError, listing
 #: How likely by chance an agreement may be: for a warning; for a refusal, where a line equals all
 #: the others; and for one where it equals only some, of which there are many sets to try.
 _FAINT, _WEAK, _STRONG = 0.2, 0.1, 0.005
-_MOST_READINGS = 300
+#: The search ends after so many lines have been tried, over all readings.
+_MOST_TRIALS = 5000
 #: Among more lines than this, only the largest and the named ones are tried as sums.
 _MOST_SEARCHED = 200
 
@@ -84,10 +85,11 @@ class Sums:
     def valid_readings(self) -> dict[frozenset[Line], Reading]:
         """The readings whose totals add up, with the fewest lines taken against their names."""
         layer: list[frozenset[Line]] = [frozenset()]
-        tried = 0
-        while layer and tried < _MOST_READINGS:
-            readings = {flipped: self._read(flipped) for flipped in layer[:_MOST_READINGS]}
-            tried += len(readings)
+        # A layer is tried whole or not at all, so that no second reading goes unseen.
+        allowed = max(1, _MOST_TRIALS // max(1, len(self.claims)))
+        while 0 < len(layer) <= allowed:
+            readings = {flipped: self._read(flipped) for flipped in layer}
+            allowed -= len(readings)
             valid = {key: reading for key, reading in readings.items() if reading.failed is None}
             if valid:
                 return valid
