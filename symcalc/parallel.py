@@ -4,7 +4,6 @@ Toys are split into chunks of a fixed size, and each chunk has its own stream of
 result depends on the seed alone, and memory on the chunk's size alone.
 """
 
-import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -13,7 +12,6 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from symcalc.arrays import Array
 from symcalc.errors import InputError
 from symcalc.progress import track
 from symcalc.reading.node import argument
@@ -33,16 +31,6 @@ def choose_seed(seed: int | None) -> int:
     if seed is None:
         return int(np.random.default_rng().integers(2**31))
     return argument("seed", seed).integer()
-
-
-def pull_moments(pulls: Array) -> tuple[float, float, float]:
-    """The mean, the width, and the width's error with no assumption that pulls are Gaussian."""
-    pulls = pulls[np.isfinite(pulls)]
-    if len(pulls) < 2:
-        return math.nan, math.nan, math.nan
-    mean, width = float(pulls.mean()), float(pulls.std(ddof=1))
-    spread = float(((pulls - mean) ** 2).std(ddof=1)) / math.sqrt(len(pulls))
-    return mean, width, spread / (2 * width) if width else 0.0
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from functools import partial
 import numpy as np
 
 from symcalc.arrays import Array, Mask
-from symcalc.parallel import Runner, pull_moments
+from symcalc.inference.pull_study import pull_moments
+from symcalc.parallel import Runner
 from symcalc.results import Notice
 from symcalc.template.bin_likelihoods.base import BinLikelihood
 from symcalc.template.fitting import covariance

@@ -8,7 +8,7 @@ import numpy as np
 
 from symcalc.arrays import Array
 from symcalc.errors import InputError, NoAnswerError
-from symcalc.parallel import pull_moments
+from symcalc.inference.pull_study import pull_moments
 from symcalc.reading.node import argument
 from symcalc.unbinned.density.density import Values
 from symcalc.unbinned.generate import Generator
