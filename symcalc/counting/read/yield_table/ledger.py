@@ -6,10 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from symcalc.counting.results import Taken
 from symcalc.errors import InputError, unknown
 from symcalc.files.markup import plain_text
-from symcalc.results import Notice
+from symcalc.results import Notice, Taken
 
 Role: TypeAlias = Literal[
     "signal",

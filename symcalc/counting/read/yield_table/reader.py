@@ -20,13 +20,12 @@ from symcalc.counting.read.yield_table.error_lines import ErrorLine
 from symcalc.counting.read.yield_table.ledger import Ledger, Line, option, undecided
 from symcalc.counting.read.yield_table.names import Kind, kind_of
 from symcalc.counting.read.yield_table.sheet import Sheet, arrange
-from symcalc.counting.results import TableLayout
 from symcalc.counting.spec import MAX_REGIONS, MAX_SAMPLES, Spec
 from symcalc.errors import InputError
 from symcalc.files.markup import plain_text
 from symcalc.files.paths import PathLike
 from symcalc.files.tables import read_as_printed
-from symcalc.results import Notice
+from symcalc.results import Notice, TableLayout
 
 _WITHHELD = re.compile(r"[-–—?]*|blind(?:ed)?", re.IGNORECASE)
 
