@@ -13,8 +13,9 @@ from .options import Json, Output, Plot, Running, named_numbers
 from .output import answer, facts, figures, measured, show, table
 
 if TYPE_CHECKING:
+    from symcalc.inference.posterior import Posterior
     from symcalc.results import Interval
-    from symcalc.template.results import Coverage, Posterior, TemplateFit
+    from symcalc.template.results import Coverage, Estimate, TemplateFit
 
 
 def command(
@@ -58,7 +59,7 @@ def command(
 
     \b
     A model file:
-      observed = [52, 61, 44]             # or a file of events
+      observed = [52, 61, 44]             # or a file of events; without it, Asimov data
       [bins]
       score = [0, 0.4, 0.7, 1]            # or { min = 0, max = 1, count = 3 }
       [parameters]
@@ -96,7 +97,7 @@ def command(
 
 def _render(result: "TemplateFit") -> Iterator[RenderableType]:
     rows = [
-        (name, answer(measured(p.value, p.error)), _span(p.interval, p.error))
+        (name, answer(measured(p.value, p.error)), _pieces(p))
         for name, p in result.parameters.items()
     ]
     if rows:
@@ -106,6 +107,11 @@ def _render(result: "TemplateFit") -> Iterator[RenderableType]:
     if result.toys is not None:
         yield _coverage(result.toys)
     yield facts(_conventions(result))
+
+
+def _pieces(estimate: "Estimate") -> str:
+    pieces = estimate.pieces or [estimate.interval]
+    return " and ".join(_span(piece, estimate.error) for piece in pieces)
 
 
 def _span(interval: "Interval | None", error: float | None) -> str:
@@ -153,10 +159,11 @@ def _conventions(result: "TemplateFit") -> Iterator[tuple[str, str]]:
         f"ln L = {result.log_likelihood:.4f}, modified χ² = {result.chi2_modified:.4g}",
     )
     outside = f"; {result.outside:,} more are outside" if result.outside else ""
-    yield (
-        "Data",
-        f"{result.events:,} events in {result.bins:,} bin{'s' * (result.bins > 1)}{outside}",
-    )
+    counted = f"{result.events:,} events in {result.bins:,} bin{'s' * (result.bins > 1)}{outside}"
+    if result.data is None:
+        yield "Data", counted
+    else:
+        yield "Data", f"none observed, so Asimov data at the model's values: {counted}"
     sums = (f"{name} {figures(sumw.sum())}" for name, sumw in result.prediction.sources.items())
     yield "Fitted", ", ".join(sums)
     if (posterior := result.posterior) is not None:

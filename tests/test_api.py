@@ -23,6 +23,7 @@ RESULTS = {
     "weighted.results": "weighted",
     "weighted.coverage.results": "weighted",
     "template.results": "binned",
+    "inference.posterior": "binned",
     "calculator": "calculator",
 }
 # Single classes, by their name in api.txt.
@@ -32,7 +33,7 @@ OTHER_RESULTS = {
     "counting.Taken": "results.Taken",
     "Derivation": "counting.derive.Derivation",
     "Interval": "results.Interval",
-    "NegativeLogLikelihood": "template.cost.NegativeLogLikelihood",
+    "NegativeLogLikelihood": "inference.minuit.NegativeLogLikelihood",
     "Rows": "counting.table.Rows",
     "SumRules": "weighted.results.SumRules",
     "SWeights": "weighted.results.SWeights",

@@ -32,6 +32,8 @@ class Profile:
         Minima of related fits, to start from as well.
     best
         The free fit, where it is known beforehand.
+    free
+        The minima of the free fit, where they were searched for already.
     thorough
         Without it nothing is searched, and each fit goes from ``known`` to the nearest minimum.
     """
@@ -47,6 +49,7 @@ class Profile:
         null_bounds: Bounds | None = None,
         known: Starts | None = None,
         best: Fit | None = None,
+        free: Minima | None = None,
         thorough: bool = True,
     ) -> None:
         self.likelihood, self.data, self.poi, self.null = likelihood, data, poi, null
@@ -58,7 +61,7 @@ class Profile:
         self._known = [] if known is None else [known]
         self._rivals: list[Starts] = []
         self._best_is_exact = best is not None
-        self._free = None if best is None else Minima(np.arange(len(data)), best)
+        self._free = free if best is None else Minima(np.arange(len(data)), best)
         self._at_null: Minima | None = None
 
     @property

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import SubFigure
 
-    from symcalc.template.results import Posterior, TemplateFit
+    from symcalc.inference.posterior import Posterior
+    from symcalc.template.results import TemplateFit
 
 _MOST_PANELS = 3
 _MOST_POINTS = 500  # more bins than this are drawn in groups
@@ -36,7 +37,8 @@ def plot_template(result: "TemplateFit", path: PathLike) -> None:
         for index, (upper, lower) in enumerate(axes.T):
             _projection(upper, lower, result, index)
         handles = [*axes[0, 0].containers, *axes[0, 0].patches[::-1]]
-        labels = ["Data", "Simulation's error", *map(literal, result.prediction.sources)]
+        data = "Data" if result.data is None else "Asimov data"
+        labels = [data, "Simulation's error", *map(literal, result.prediction.sources)]
         parts[0].legend(handles, labels, loc="outside upper center", ncols=min(4, len(labels)))
         if rows:
             _below(parts[1], result, rows)

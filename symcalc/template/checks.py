@@ -20,7 +20,8 @@ def check_point(spec: Spec, x: Array) -> None:
         _check_finite(name, own, place)
     with np.errstate(all="ignore"):
         sumw, sumw2 = totals(spec.by_sample(x))
-    check_prediction(spec.observed, sumw[0], sumw2[0], place)
+    counts = np.zeros(spec.bins.count) if spec.observed is None else spec.observed
+    check_prediction(counts, sumw[0], sumw2[0], place)
 
 
 def check_likelihood(spec: Spec, x: Array, likelihood: BinLikelihood) -> None:

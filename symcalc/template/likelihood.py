@@ -1,137 +1,204 @@
-"""A model with its data and one likelihood: the function that is minimised or sampled."""
+"""A template model with one likelihood of its bins, in the form that inference/ takes."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from symcalc.arrays import Array, Index
-from symcalc.inference import newton
-from symcalc.template.bin_likelihoods.barrier import barrier
+from symcalc.arrays import Array, Index, Mask
+from symcalc.errors import InputError
+from symcalc.inference.constraints import redrawn_centres
+from symcalc.inference.fit import local_fit
+from symcalc.inference.likelihood import CONVERGED, TOLERANCE, Bounds, Fit, Parameters, Starts
+from symcalc.inference.newton import Hessian
+from symcalc.template.bin_checks import MAX_COUNT, refuse_first
 from symcalc.template.bin_likelihoods.base import BinLikelihood
-from symcalc.template.bin_likelihoods.chain_rule import Expansion
-from symcalc.template.sources import Source
-from symcalc.template.sums import Sums
+from symcalc.template.bin_likelihoods.poisson import Poisson
+from symcalc.template.explorer import Explorer
+from symcalc.template.minimize import Minimizer
+from symcalc.template.objective import BinCounts, Objective
+from symcalc.template.sources import Histogram, Simulation, Source
+from symcalc.template.spec import Spec
+from symcalc.template.sums import totals
 
-_DECREMENT = 1e-10
-_BARRIERS = (1e-1, 1e-3, 1e-5, 1e-7, 1e-9)
-_WEAKENING = _BARRIERS[1] / _BARRIERS[0]
-_PATIENCE = 10
-
-
-@dataclass(frozen=True)
-class Parameters:
-    """The free parameters. One without a Gaussian constraint has an infinite width."""
-
-    names: tuple[str, ...]
-    start: Array
-    lower: Array
-    upper: Array
-    widths: Array
+_MOST_IN_BATCH, _BATCH_NUMBERS = 5000, 2**21
 
 
 @dataclass(frozen=True)
-class Problem:
-    """``observed`` and the constraints' ``centres`` have a row for each toy, or just one.
+class TemplateLikelihood:
+    """−ln L of a template model: a ``Likelihood``, whose regions are the bins. Make it with ``of``.
 
-    The ``sources`` are independent of each other: one for each of a ``Spec``'s samples.
+    Attributes
+    ----------
+    spec, bin_likelihood
+        The model, and how its counts are compared with its simulation.
+    parameters
+        Those of ``spec.free``, in that order.
     """
 
+    spec: Spec
+    bin_likelihood: BinLikelihood
     parameters: Parameters
-    sources: tuple[Source, ...]
-    observed: Array
-    centres: Array
-    likelihood: BinLikelihood
 
-    def sums(self, x: Array) -> list[Sums]:
-        """What each source predicts at one point."""
-        with np.errstate(all="ignore"):
-            return [source.sums(x[None], np.zeros(1, np.intp)) for source in self.sources]
+    @classmethod
+    def of(cls, spec: Spec, bin_likelihood: BinLikelihood) -> "TemplateLikelihood":
+        """With the values, limits and constraints that the model gives."""
+        free = [spec.parameters[name] for name in spec.free]
+        parameters = Parameters(
+            index={name: place for place, name in enumerate(spec.free)},
+            nominal=spec.values[None],
+            start=spec.values[None],
+            lower=np.array([[parameter.low for parameter in free]]),
+            upper=np.array([[parameter.high for parameter in free]]),
+            widths=np.array([[parameter.error for parameter in free]]),
+            periodic=tuple(place for place, parameter in enumerate(free) if parameter.periodic),
+        )
+        return cls(spec, bin_likelihood, parameters)
 
-    def log_likelihood(self, x: Array, toys: ArrayLike = 0) -> Array:
-        rows = np.full(len(x), toys, np.intp)
-        value = self.likelihood.value(self.observed[rows], self.sources, x, rows)
-        return value + self._constraints(x, rows).value
+    @property
+    def points(self) -> int:
+        return 1
 
-    def cost(self, x: Array, toys: ArrayLike = 0, wall: float = 0.0) -> Expansion:
-        """−ln L and its derivatives, with a barrier of the strength ``wall``."""
-        rows = np.full(len(x), toys, np.intp)
-        parts = [self.likelihood.expansion(self.observed[rows], self.sources, x, rows)]
-        parts.append(self._constraints(x, rows))
-        if wall:
-            sums = [source.sums(x, rows, True) for source in self.sources]
-            parts.append(Expansion(*(wall * term for term in barrier(sums, x.shape[1]))))
-        return Expansion(*(-np.sum(terms, axis=0) for terms in zip(*parts, strict=True)))
+    @cached_property
+    def regions(self) -> Sequence[str]:
+        return [self.spec.bins.name(index) for index in range(self.spec.bins.count)]
 
-    def minimise(
-        self, start: Array, toys: ArrayLike = 0, held: int | None = None
-    ) -> newton.Descent:
-        """Fit each row of ``start``, with one parameter ``held`` where it starts."""
-        rows = np.full(len(start), toys, np.intp)
-        # An empty bin can draw the fit to where it expects nothing, beyond which ln L is undefined.
-        if (self.observed[rows] > 0).all() and self.likelihood.data_keep_prediction_positive:
-            return self._descend(start, rows, held)
-        found = self._descend(start, rows, held, patience=_PATIENCE)
-        found.converged[~np.isfinite(self.log_likelihood(found.x, rows))] = False
-        again, x = np.flatnonzero(~found.converged), start[~found.converged]
-        before = x
-        for wall in _BARRIERS:
-            if again.size:
-                # The minimum moves in proportion to the barrier's strength.
-                ahead = x + _WEAKENING * (x - before)
-                is_defined = np.isfinite(self.log_likelihood(ahead, rows[again]))
-                ahead[~is_defined] = x[~is_defined]
-                step = self._descend(ahead, rows[again], held, wall, 10 * _PATIENCE)
-                again, before, x = again[step.converged], x[step.converged], step.x[step.converged]
-        found.value[~found.converged] = np.nan
-        if again.size:
-            found.x[again], found.value[again] = x, -self.log_likelihood(x, rows[again])
-            found.converged[again] = np.isfinite(found.value[again])
-        return found
+    @property
+    def observed(self) -> BinCounts | None:
+        if self.spec.observed is None:
+            return None
+        return self._with_simulation(self.spec.observed[None], self.spec.values[None])
 
-    def interior(self, x: Array, held: int) -> Array:
-        """A point near ``x`` at which every bin expects about an event or more, if it can."""
-        return np.asarray(self._descend(x[None], np.zeros(1, np.intp), held, 1.0, _PATIENCE).x[0])
+    @property
+    def data(self) -> BinCounts:
+        """The observed data, or with none, those that the model's values expect."""
+        return self.observed or self.asimov(self.parameters.nominal, np.zeros(1, np.intp))[0]
 
-    def redrawn(self, rng: np.random.Generator, truth: Array, toys: int) -> "Problem":
-        """Toys: data drawn around the prediction at ``truth``, and the simulation resampled."""
-        expected = np.sum([s.sumw[0, 0] for s in self.sums(truth)], axis=0)
-        observed = rng.poisson(np.maximum(expected, 0), (toys, len(expected))).astype(np.float64)
-        sources = tuple(source.redrawn(rng, toys) for source in self.sources)
-        widths = np.nan_to_num(self.parameters.widths, posinf=0.0)
-        centres = rng.normal(truth, widths, (toys, len(truth)))
-        return replace(self, sources=sources, observed=observed, centres=centres)
+    @property
+    def batch_size(self) -> int:
+        size = sum(source.events for source in self._sources if isinstance(source, Simulation))
+        size += self.spec.bins.count * (len(self._sources) + len(self.spec.free)) ** 2
+        return max(1, min(_MOST_IN_BATCH, _BATCH_NUMBERS // size))
 
-    def _descend(
-        self,
-        start: Array,
-        toys: Index,
-        held: int | None,
-        wall: float = 0.0,
-        patience: float = np.inf,
-    ) -> newton.Descent:
-        """A row gives up after ``patience`` steps out of the domain."""
-        misses = np.zeros(len(start))
+    @cached_property
+    def is_convex(self) -> bool:
+        """Poisson's −ln L is convex in the prediction, and so in what the weights are linear in."""
+        return self._is_poisson and not self.spec.dependence.nonlinear
 
-        def objective(x: Array, rows: Index) -> tuple[Array, Array, newton.Hessian]:
-            if (misses[rows] > patience).all():
-                return np.full(len(x), np.inf), x, newton.Hessian(x[:, None] * x[..., None])
-            value, gradient, hessian = self.cost(x, toys[rows], wall)
-            value[misses[rows] > patience] = np.inf
-            misses[rows] += ~np.isfinite(value)
-            return value, gradient, newton.Hessian(hessian)
+    @cached_property
+    def work(self) -> int:
+        """The number of weights and bins that one value of the likelihood takes."""
+        one_by_one = self.bin_likelihood.needs_event_weights
+        events = [
+            source.events
+            for source in self._sources
+            if isinstance(source, Simulation) and (one_by_one or source.is_reweighted)
+        ]
+        return sum(events) + self.spec.bins.count * self.bin_likelihood.work_in_a_bin
 
-        is_held = np.arange(start.shape[1]) == held
-        lower = np.where(is_held, start, self.parameters.lower)
-        upper = np.where(is_held, start, self.parameters.upper)
-        found = newton.minimize(objective, start, lower, upper, tolerance=0.0, noise=_DECREMENT)
-        found.value[~found.converged] = np.nan
-        return found
+    def with_parameters(self, parameters: Parameters) -> "TemplateLikelihood":
+        return replace(self, parameters=parameters)
 
-    def _constraints(self, x: Array, toys: Index) -> Expansion:
-        widths = self.parameters.widths
-        with np.errstate(all="ignore"):
-            pulls = (x - self.centres[toys]) / widths
-            area = np.log(widths[np.isfinite(widths)] * np.sqrt(2 * np.pi)).sum()
-            hessian = np.broadcast_to(-np.diag(widths**-2), (*x.shape, len(widths)))
-            return Expansion(-(pulls**2).sum(axis=1) / 2 - area, -pulls / widths, hessian)
+    def at_point(self, point: int) -> "TemplateLikelihood":
+        return self
+
+    def nll(self, x: Array, data: BinCounts) -> Array:
+        return self._objective.value(x, data)
+
+    def derivatives(self, x: Array, data: BinCounts) -> tuple[Array, Array, Hessian]:
+        value, gradient, hessian = self._objective.expansion(x, data)
+        return value, gradient, Hessian(hessian)
+
+    @np.errstate(all="ignore")
+    def rates(self, x: Array, points: Index) -> Array:
+        as_it_is = np.zeros(len(x), np.intp)
+        return totals([source.sums(x, as_it_is) for source in self._sources])[0]
+
+    def minimize(
+        self, data: BinCounts, start: Array, bounds: Bounds, tolerance: float = TOLERANCE
+    ) -> Fit:
+        minimizer = Minimizer(self._objective, self.spec.values, tolerance, self.is_convex)
+        return minimizer(data, start, bounds)
+
+    def starts(self, data: BinCounts, bounds: Bounds) -> Starts:
+        """The model's start, and the Poisson fit from there.
+
+        Far from the data the other likelihoods flatten, and can settle on a large variance.
+        """
+        own = Starts.one_each(self.parameters.start.repeat(len(data), axis=0))
+        if self._is_poisson or not bounds.free.any():
+            return own
+        plain = local_fit(replace(self, bin_likelihood=Poisson()), data, own.x, bounds)
+        return Starts.joined([own, Starts(own.rows[plain.converged], plain.x[plain.converged])])
+
+    def restarts(self, best: Fit, data: BinCounts, bounds: Bounds) -> Starts:
+        dependence, start = self.spec.dependence, self.parameters.start[0]
+        curved, turning = self._among_free(dependence.curved), self._among_free(dependence.turning)
+        explorer = Explorer(self._objective, curved, turning, start, self.work)
+        return explorer.restarts(best, data, bounds)
+
+    def asimov(self, x: Array, points: Index) -> tuple[BinCounts, Fit | None]:
+        """The counts Σw. Under L_Eff and L_Mean their best fit is not x, and must be found."""
+        if self.bin_likelihood.needs_whole_counts:
+            raise InputError(
+                f"the likelihood {self.bin_likelihood.name} takes whole counts only, so it has no "
+                "Asimov data, which limits and expected results need; use --likelihood mean, "
+                "which is close to it"
+            )
+        data = self._with_simulation(self._expected(x), x)
+        if not (self._is_poisson or self.bin_likelihood.peaks_at_the_prediction):
+            return data, None
+        return data, Fit(x, self.nll(x, data), np.full(len(x), CONVERGED))
+
+    def toys(self, x: Array, rng: "np.random.Generator", size: int) -> tuple[BinCounts, Array]:
+        """The simulation is drawn anew too, unless the likelihood takes it as exact."""
+        return self.redrawn(x, rng, size, simulation=not self._is_poisson), np.ones(size)
+
+    def redrawn(
+        self, truth: Array, rng: "np.random.Generator", size: int, *, simulation: bool
+    ) -> BinCounts:
+        """Toys around ``truth``, (P,): the counts, the centres, and if asked the ``simulation``."""
+        expected = self._expected(truth[None])[0]
+        if expected.max() > MAX_COUNT:
+            raise InputError(f"toys need counts below {MAX_COUNT:g}")
+        counts = rng.poisson(expected, (size, len(expected))).astype(np.float64)
+        sources, toys = self._sources, np.zeros(size, np.intp)
+        if simulation:
+            sources, toys = tuple(source.redrawn(rng, size) for source in sources), np.arange(size)
+        centres = redrawn_centres(truth, self.parameters.widths[0], rng, size)
+        return BinCounts(counts, centres, sources, toys)
+
+    @cached_property
+    def _objective(self) -> Objective:
+        return Objective(self.bin_likelihood, self.parameters.widths[0])
+
+    @cached_property
+    def _sources(self) -> tuple[Source, ...]:
+        return tuple(sample.source for sample in self.spec.samples)
+
+    @cached_property
+    def _is_poisson(self) -> bool:
+        """Whether the likelihood is Poisson's, or comes to it since every source is exact."""
+        is_exact = all(isinstance(s, Histogram) and not s.sumw2.any() for s in self._sources)
+        chosen = self.bin_likelihood
+        return chosen.ignores_simulation or (is_exact and not chosen.assumes_high_counts)
+
+    def _expected(self, x: Array) -> Array:
+        """The ``rates``, (rows, bins), as means that counts can have."""
+        rates = self.rates(x, np.zeros(len(x), np.intp))
+        rounding = 1e-9 * np.abs(rates).max()
+        refuse_first(
+            ~(np.isfinite(rates) & (rates >= -rounding)).all(axis=0),
+            lambda i: (
+                f"expected data cannot be made at {self.spec.describe(x[0])}: "
+                f"{self.spec.bins.name(i)} would hold {rates[:, i].min():.6g} events"
+            ),
+        )
+        return np.maximum(rates, 0)
+
+    def _with_simulation(self, counts: Array, centres: Array) -> BinCounts:
+        return BinCounts(counts, centres, self._sources, np.zeros(len(counts), np.intp))
+
+    def _among_free(self, names: Collection[str]) -> Mask:
+        return np.array([name in names for name in self.spec.free], dtype=bool)

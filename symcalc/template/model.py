@@ -1,6 +1,5 @@
 """``TemplateModel``: histograms of finite simulation, fitted to counts."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,23 +9,25 @@ import numpy as np
 from symcalc.errors import InputError, require
 from symcalc.files.documents import read_document
 from symcalc.files.paths import PathLike
-from symcalc.kernels import chi2_modified
+from symcalc.inference.limits import LimitOptions
+from symcalc.inference.methods import MethodOptions, ToyOptions
+from symcalc.inference.minuit import NegativeLogLikelihood
+from symcalc.inference.posterior import MAX_STEPS, sample_posterior
+from symcalc.inference.results import ConfidenceInterval, Limit, Significance
 from symcalc.parallel import MAX_TOYS, Runner, choose_seed
 from symcalc.reading.node import Node, argument
 from symcalc.reading.parameters import starting_values
-from symcalc.results import Interval
-from symcalc.template import coverage, notices
+from symcalc.template import coverage
 from symcalc.template.bin_likelihoods.base import BinLikelihood
 from symcalc.template.bin_likelihoods.table import likelihood_table, look_up
 from symcalc.template.checks import check_likelihood, check_point
-from symcalc.template.cost import NegativeLogLikelihood
-from symcalc.template.fitting import Solution, solve
-from symcalc.template.likelihood import Parameters, Problem
-from symcalc.template.posterior import MAX_STEPS, sample
+from symcalc.template.estimates import estimate
+from symcalc.template.likelihood import TemplateLikelihood
+from symcalc.template.questions import Question
 from symcalc.template.read.model_file import read_spec
-from symcalc.template.results import Estimate, Prediction, TemplateFit
+from symcalc.template.results import TemplateFit
 from symcalc.template.spec import Spec
-from symcalc.template.sums import totals
+from symcalc.template.summary import summary
 
 
 class TemplateModel:
@@ -102,7 +103,7 @@ class TemplateModel:
         jobs: int = 1,
         scheduler: str | None = None,
     ) -> TemplateFit:
-        """Maximise a likelihood.
+        """Maximise a likelihood. A model with no data fits those that its values expect.
 
         Parameters
         ----------
@@ -130,26 +131,137 @@ class TemplateModel:
         chosen = look_up(table, likelihood)
         if toys is None:  # toys are fitted with every likelihood, so they have a use for the prior
             _check_prior(chosen, prior_a, prior_b)
-        problem = _problem(self._spec, chosen, start)
+        fitted = _starting_at(self._spec, chosen, start)
         runner, seed = Runner(jobs, scheduler), choose_seed(seed)
         steps = argument("steps", steps).integer(10, MAX_STEPS)
         toys = None if toys is None else argument("toys", toys).integer(1, MAX_TOYS)
         if posterior:
             require("emcee", "mcmc", "a posterior")
-        if (posterior or toys) and not problem.parameters.names:
+        if (posterior or toys) and not self._spec.free:
             raise InputError("a posterior or toys need a free parameter, and the model has none")
-        best = solve(problem, intervals)
-        result = _result(self._spec, chosen, best, float(prior_a), float(prior_b))
+        data = fitted.data
+        best = estimate(fitted, data, intervals)
+        result = summary(fitted, best, float(prior_a), float(prior_b))
         if posterior:
-            drawn, more = sample(problem, best, steps, seed)
+            drawn, more = sample_posterior(fitted, data, best.x, best.errors, steps, seed)
             result = replace(result, posterior=drawn, seed=seed, warnings=(*result.warnings, *more))
         if toys:
             # The slow convolution takes part only if it was chosen.
             quick = [other for other in table.values() if not other.needs_event_weights]
             compared = list(dict.fromkeys([chosen, *quick]))
-            found, more = coverage.measure(problem, compared, best.x, toys, seed, runner)
+            found, more = coverage.measure(fitted, compared, best.x, ToyOptions(toys, seed, runner))
             result = replace(result, toys=found, seed=seed, warnings=(*result.warnings, *more))
         return result
+
+    def significance(
+        self,
+        likelihood: str = "effective",
+        *,
+        prior_a: float = 1.0,
+        prior_b: float = 0.0,
+        poi: str | None = None,
+        null: float = 0.0,
+        fix: Mapping[str, float] | None = None,
+        start: Mapping[str, float] | None = None,
+        asimov: str | None = None,
+        method: str | None = None,
+        toys: int | None = None,
+        seed: int | None = None,
+        jobs: int = 1,
+        scheduler: str | None = None,
+    ) -> Significance:
+        """Is it there? The expected significance, and the observed one if there are data.
+
+        Parameters
+        ----------
+        likelihood, prior_a, prior_b
+            As for ``fit``.
+        poi, null
+            The parameter of interest, or a source that one parameter scales; by default mu, or else
+            the first free parameter. And its value with no signal.
+        fix, start
+            Parameters to hold at given values, and others' values to begin the fits at.
+        asimov
+            The nuisance parameters of expected data: nominal ("prefit", the default), or fitted to
+            the data without the signal ("postfit") or with it ("postfit-signal").
+        method
+            "asymptotic", the default, or "toys".
+        toys, seed, jobs, scheduler
+            The number of toys for each hypothesis, their seed, and local processes or the address
+            of a Dask cluster to run them on.
+        """
+        chosen = self._likelihood(likelihood, prior_a, prior_b)
+        question = Question.about(chosen, poi, null, fix, start)
+        return question.significance(MethodOptions(method, toys, seed, jobs, scheduler), asimov)
+
+    def limit(
+        self,
+        likelihood: str = "effective",
+        *,
+        prior_a: float = 1.0,
+        prior_b: float = 0.0,
+        poi: str | None = None,
+        null: float = 0.0,
+        fix: Mapping[str, float] | None = None,
+        start: Mapping[str, float] | None = None,
+        cl: float | str = 0.95,
+        mu: float = 1.0,
+        cls_only: bool = False,
+        asimov: str | None = None,
+        method: str | None = None,
+        toys: int | None = None,
+        seed: int | None = None,
+        jobs: int = 1,
+        scheduler: str | None = None,
+    ) -> Limit:
+        """How large can it be? CLs upper limits, observed and expected.
+
+        Parameters
+        ----------
+        cl
+            The confidence level, such as 0.9 or "90%".
+        mu
+            The value of the parameter of interest at which CLs is given.
+        cls_only
+            Give that CLs alone, and find no limit.
+        asimov
+            As for ``significance``, but "postfit" by default where there are data.
+        likelihood, prior_a, prior_b, poi, null, fix, start, method, toys, seed, jobs, scheduler
+            As for ``significance``.
+        """
+        chosen = self._likelihood(likelihood, prior_a, prior_b)
+        question = Question.about(chosen, poi, null, fix, start)
+        how = MethodOptions(method, toys, seed, jobs, scheduler)
+        options = LimitOptions.checked(question.hypotheses, cl, mu, asimov, cls_only, how)
+        return question.limit(options)
+
+    def interval(
+        self,
+        likelihood: str = "effective",
+        *,
+        prior_a: float = 1.0,
+        prior_b: float = 0.0,
+        poi: str | None = None,
+        null: float = 0.0,
+        fix: Mapping[str, float] | None = None,
+        start: Mapping[str, float] | None = None,
+        cl: float | str | None = None,
+        method: str | None = None,
+    ) -> ConfidenceInterval:
+        """How large is it? The best value of the parameter of interest, and its interval.
+
+        Parameters
+        ----------
+        cl
+            The confidence level, such as 0.9 or "90%"; by default 68.27%.
+        method
+            "profile", the default.
+        likelihood, prior_a, prior_b, poi, null, fix, start
+            As for ``significance``.
+        """
+        chosen = self._likelihood(likelihood, prior_a, prior_b)
+        question = Question.about(chosen, poi, null, fix, start)
+        return question.interval(cl, method)
 
     def negative_log_likelihood(
         self, likelihood: str = "effective", *, prior_a: float = 1.0, prior_b: float = 0.0
@@ -161,9 +273,15 @@ class TemplateModel:
         likelihood, prior_a, prior_b
             As for ``fit``.
         """
-        chosen = look_up(likelihood_table(prior_a, prior_b), likelihood)
+        chosen = self._likelihood(likelihood, prior_a, prior_b)
+        return NegativeLogLikelihood(chosen, chosen.data, self._spec.bins.count)
+
+    def _likelihood(
+        self, name: str = "effective", prior_a: float = 1.0, prior_b: float = 0.0
+    ) -> TemplateLikelihood:
+        chosen = look_up(likelihood_table(prior_a, prior_b), name)
         _check_prior(chosen, prior_a, prior_b)
-        return NegativeLogLikelihood(_problem(self._spec, chosen, None))
+        return _starting_at(self._spec, chosen, None)
 
 
 def _check_prior(likelihood: BinLikelihood, prior_a: float, prior_b: float) -> None:
@@ -171,59 +289,14 @@ def _check_prior(likelihood: BinLikelihood, prior_a: float, prior_b: float) -> N
         raise InputError(f"the prior belongs to the likelihood effective, not {likelihood.name}")
 
 
-def _problem(spec: Spec, likelihood: BinLikelihood, start: Mapping[str, float] | None) -> Problem:
+def _starting_at(
+    spec: Spec, chosen: BinLikelihood, start: Mapping[str, float] | None
+) -> TemplateLikelihood:
     """The function to minimise, checked at the point where the fit begins."""
     values = starting_values(spec.parameters, start)
-    free = [spec.parameters[name] for name in spec.free]
-    parameters = Parameters(
-        names=spec.free,
-        start=np.array([values[name] for name in spec.free]),
-        lower=np.array([parameter.low for parameter in free]),
-        upper=np.array([parameter.high for parameter in free]),
-        widths=np.array([parameter.error for parameter in free]),
-    )
+    x = np.array([values[name] for name in spec.free])
     if start:
-        check_point(spec, parameters.start)
-    check_likelihood(spec, parameters.start, likelihood)
-    sources = tuple(sample.source for sample in spec.samples)
-    return Problem(parameters, sources, spec.observed[None], spec.values[None], likelihood)
-
-
-def _result(
-    spec: Spec, likelihood: BinLikelihood, best: Solution, prior_a: float, prior_b: float
-) -> TemplateFit:
-    by_source, by_sample = spec.by_source(best.x), spec.by_sample(best.x)
-    shape = spec.bins.shape
-    sumw, sumw2 = (total.reshape(shape) for total in totals(by_sample))
-    yields = {name: own.sumw.reshape(shape) for name, own in by_source.items()}
-    observed = spec.observed.reshape(shape).copy()
-    rows = [dict(zip(spec.free, row, strict=True)) for row in best.covariance.tolist()]
-    return TemplateFit(
-        parameters={name: _estimate(spec, best, name) for name in spec.parameters},
-        log_likelihood=best.log_likelihood,
-        covariance=dict(zip(spec.free, rows, strict=True)),
-        likelihood=likelihood.name,
-        prior_a=prior_a,
-        prior_b=prior_b,
-        chi2_modified=float(chi2_modified(observed, sumw, sumw2).sum()),
-        bins=spec.bins.count,
-        events=int(observed.sum()),
-        outside=spec.outside,
-        warnings=(
-            *spec.notices,
-            *notices.about_parameters(spec, best),
-            *notices.about_bins(spec, by_source, by_sample, likelihood),
-        ),
-        prediction=Prediction(spec.bins.edges, observed, yields, sumw, sumw2),
-    )
-
-
-def _estimate(spec: Spec, best: Solution, name: str) -> Estimate:
-    parameter = spec.parameters[name]
-    if parameter.fixed:
-        return Estimate(parameter.value, None, None)
-    if name not in spec.free:  # switched off: any value within its limits fits as well
-        return Estimate(parameter.value, math.nan, Interval(parameter.low, parameter.high))
-    index = spec.free.index(name)
-    interval = None if best.ends is None else Interval(*best.ends[index].tolist())
-    return Estimate(float(best.x[index]), float(np.sqrt(best.covariance[index, index])), interval)
+        check_point(spec, x)
+    check_likelihood(spec, x, chosen)
+    likelihood = TemplateLikelihood.of(spec, chosen)
+    return likelihood.with_parameters(replace(likelihood.parameters, start=x[None]))

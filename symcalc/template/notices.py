@@ -1,15 +1,14 @@
-"""What a user must know about a template fit before quoting it."""
+"""Warnings on the fitted prediction, and on whether the likelihood suits it."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from symcalc.arrays import Array, Mask
-from symcalc.errors import listing
 from symcalc.kernels import chi2_modified
 from symcalc.results import Notice
 from symcalc.template.bin_likelihoods.base import BinLikelihood
-from symcalc.template.fitting import Solution
+from symcalc.template.likelihood import TemplateLikelihood
 from symcalc.template.spec import Spec
 from symcalc.template.sums import Sums, effective_count, totals
 
@@ -18,58 +17,24 @@ _POOR = 6  # standard deviations of χ² above its mean
 _NOTICEABLE = 0.1  # the simulation's variance over the data's: errors 5% too small
 
 
-def about_parameters(spec: Spec, best: Solution) -> Iterator[Notice]:
-    """Warnings on parameters whose errors or intervals do not mean what they seem to."""
-    yield from _about_switched_off(spec)
-    for index, (name, value) in enumerate(zip(spec.free, best.x, strict=True)):
-        if value in (spec.parameters[name].low, spec.parameters[name].high):
-            others = " The other errors are with it held there." if len(spec.free) > 1 else ""
-            yield Notice(
-                "at_limit",
-                f"{name} ended on its limit of {value:g}, where its error does not mean 68%."
-                + others,
-            )
-        elif best.cut_short is not None and best.cut_short[index].any():
-            yield Notice(
-                "interval_cut_short",
-                f"The interval of {name} ends at a limit, or where a bin expects nothing.",
-            )
-        if best.ends is not None and np.isnan(best.ends[index]).any():
-            yield Notice("no_interval", f"A fit failed on the way to an end of {name}'s interval.")
-        if best.ends is not None and np.isinf(best.ends[index]).any():
-            yield Notice("open_interval", f"The data do not bound {name} on both sides.")
-    loose = [spec.free[i] for i in np.flatnonzero(np.isnan(best.covariance.diagonal()))]
-    if loose:
-        yield Notice(
-            "undetermined",
-            f"The likelihood has no curvature in {listing(loose)}, so there is no Hessian error. "
-            "Sources of the same shape cause this, as does a signal of zero or a limit.",
-        )
-
-
-def _about_switched_off(spec: Spec) -> Iterator[Notice]:
-    for name, switches in spec.switched_off.items():
-        cause = " and ".join(f"{other} is {value:g}" for other, value in switches.items())
-        outcome = "Its constraint alone sets it" if name in spec.free else "It is not fitted"
-        yield Notice(
-            "undetermined",
-            f"{name} is undetermined{f' while {cause}' if cause else ''}: "
-            f"no weight changes with it. {outcome}.",
-        )
-
-
 def about_bins(
-    spec: Spec, by_source: Mapping[str, Sums], by_sample: Sequence[Sums], likelihood: BinLikelihood
+    fitted: TemplateLikelihood,
+    by_source: Mapping[str, Sums],
+    by_sample: Sequence[Sums],
+    remedy: str,
 ) -> Iterator[Notice]:
-    """Warnings on the fitted prediction, and on whether the likelihood suits it.
+    """All of them.
 
     Parameters
     ----------
-    spec, likelihood
+    fitted
         What was fitted, and how.
     by_source, by_sample
-        What the ``spec``'s methods of these names give at the best fit.
+        What the ``Spec``'s methods of these names give at the best fit.
+    remedy
+        What the user's command offers against too few simulated events.
     """
+    spec, likelihood = fitted.spec, fitted.bin_likelihood
     sumw, sumw2 = (total[0] for total in totals(by_sample))
     gross = np.sum([np.abs(own.sumw[0, 0]) for own in by_source.values()], axis=0)
     vanishing = sumw < 1e-6 * gross
@@ -85,8 +50,9 @@ def about_bins(
         for sample, own in zip(spec.samples, by_sample, strict=True):
             yield from _about_uneven_weights(sample.label, own)
     filled = (sumw > 0) & ~vanishing
-    yield from _about_quality(spec, spec.observed[filled], sumw[filled], sumw2[filled])
-    yield from _about_simulation(spec, sumw, sumw2, filled, likelihood)
+    if spec.observed is not None:
+        yield from _about_quality(fitted, spec.observed[filled], sumw[filled], sumw2[filled])
+    yield from _about_simulation(spec, sumw, sumw2, filled, likelihood, remedy)
     if likelihood.assumes_high_counts and (filled & (sumw < _FEW)).any():
         yield Notice(
             "few_events",
@@ -121,7 +87,7 @@ def _about_uneven_weights(label: str, own: Sums) -> Iterator[Notice]:
 
 
 def _about_simulation(
-    spec: Spec, sumw: Array, sumw2: Array, filled: Mask, likelihood: BinLikelihood
+    spec: Spec, sumw: Array, sumw2: Array, filled: Mask, likelihood: BinLikelihood, remedy: str
 ) -> Iterator[Notice]:
     """Whether there is enough of it for this likelihood. The arrays are (bins,)."""
     ratio = np.divide(sumw2, sumw, out=np.zeros(len(sumw)), where=filled)
@@ -139,13 +105,17 @@ def _about_simulation(
         yield Notice(
             "few_simulated_events",
             f"The prediction in {spec.bins.name(worst)} rests on {count[worst]:.2g} effective "
-            "simulated events. Merge bins, or check the coverage with --toys.",
+            f"simulated events. {remedy}",
         )
 
 
-def _about_quality(spec: Spec, k: Array, sumw: Array, sumw2: Array) -> Iterator[Notice]:
+def _about_quality(
+    fitted: TemplateLikelihood, k: Array, sumw: Array, sumw2: Array
+) -> Iterator[Notice]:
     chi2 = chi2_modified(k, sumw, sumw2).sum()
-    freedom = len(k) - sum(not spec.parameters[name].precision for name in spec.free)
+    parameters = fitted.parameters
+    is_unknown = (parameters.lower < parameters.upper) & np.isinf(parameters.widths)
+    freedom = len(k) - np.count_nonzero(is_unknown)
     # Bins that expect few events widen the distribution of χ².
     with np.errstate(over="ignore"):
         variance = 2 * freedom + (1 / sumw).sum()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from symcalc.arrays import Array
+from symcalc.inference.posterior import Posterior
 from symcalc.results import LIBRARY_ONLY, OPTIONAL, Interval, Notice
 
 
@@ -63,42 +64,15 @@ class Estimate:
         From the Hessian, with other parameters held if they are on a limit; NaN if undetermined.
     interval
         Where the profile of ln L is within ½ of its maximum.
+    pieces
+        Where that is in several pieces, all of them in rising order. ``interval`` is then the one
+        that holds the best value.
     """
 
     value: float
     error: float | None
     interval: Interval | None
-
-
-@dataclass(frozen=True)
-class Marginal:
-    """One parameter's posterior, with its central 68% interval."""
-
-    median: float
-    mean: float
-    std: float
-    interval: Interval
-
-
-@dataclass(frozen=True)
-class Posterior:
-    """The posterior under flat priors.
-
-    Attributes
-    ----------
-    parameters
-        Each free parameter's marginal distribution.
-    walkers, steps, effective_samples
-        The size of the chain, and the number of independent samples that it is worth.
-    samples
-        Each parameter's values, (walkers · steps,).
-    """
-
-    parameters: Mapping[str, Marginal]
-    walkers: int
-    steps: int
-    effective_samples: float
-    samples: Mapping[str, Array] = field(metadata=LIBRARY_ONLY, repr=False)
+    pieces: tuple[Interval, ...] | None = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)
@@ -154,7 +128,9 @@ class Prediction:
             for (name, edges), index in zip(self.edges.items(), places, strict=True)
             for step, side in enumerate(("low", "high"))
         }
-        table |= {"k": self.observed.astype(np.int64), "sumw": self.sumw, "sumw2": self.sumw2}
+        is_whole = (self.observed == np.round(self.observed)).all()  # Asimov data are not
+        k = self.observed.astype(np.int64) if is_whole else self.observed
+        table |= {"k": k, "sumw": self.sumw, "sumw2": self.sumw2}
         table |= {f"sumw_{name}": sumw for name, sumw in self.sources.items()}
         return {name: column.ravel() for name, column in table.items()}
 
@@ -177,6 +153,8 @@ class TemplateFit:
         The data and the fitted histograms.
     posterior, toys, seed
         If asked for: the posterior, each likelihood's coverage, and their random seed.
+    data
+        "expected" where the model has no data, and Asimov data at its values were fitted.
     """
 
     parameters: Mapping[str, Estimate]
@@ -194,3 +172,4 @@ class TemplateFit:
     posterior: Posterior | None = field(default=None, metadata=OPTIONAL)
     toys: Mapping[str, Coverage] | None = field(default=None, metadata=OPTIONAL)
     seed: int | None = field(default=None, metadata=OPTIONAL)
+    data: str | None = field(default=None, metadata=OPTIONAL)

@@ -89,6 +89,11 @@ class Simulation:
         """The number of events in the bins."""
         return int(self.starts[-1])
 
+    @property
+    def is_reweighted(self) -> bool:
+        """Whether each event's weight must be computed anew for other parameters."""
+        return self._added_up is None
+
     def sums(self, x: Array, toys: Index, derivatives: bool = False) -> Sums:
         """Σw and Σw² at x (rows, parameters), with each row's toy in ``toys`` (rows,)."""
         if self._added_up is not None:

@@ -9,6 +9,7 @@ from symcalc.arrays import Array
 from symcalc.bins import Bins
 from symcalc.reading.parameters import Parameter
 from symcalc.results import Notice
+from symcalc.symbolic.dependence import Dependence
 from symcalc.template.sources import Source
 from symcalc.template.sums import Sums
 
@@ -56,7 +57,12 @@ class Spec:
     samples
         The same prediction in independent parts, for the likelihood and the toys.
     observed, outside
-        The counts, (bins,), and the number of observed events beyond the bins.
+        The counts, (bins,), or None if the model has no data; and the number of observed events
+        beyond the bins.
+    dependence
+        The parameters in which the weights are not linear.
+    scale_factors
+        For each source, the free parameters that its weight is proportional to.
     notices
         What had to be assumed in reading.
     """
@@ -68,14 +74,20 @@ class Spec:
     switched_off: Mapping[str, Mapping[str, float]]
     sources: Mapping[str, Source]
     samples: tuple[Sample, ...]
-    observed: Array
+    observed: Array | None
     outside: int
+    dependence: Dependence
+    scale_factors: Mapping[str, tuple[str, ...]]
     notices: tuple[Notice, ...]
 
     @property
     def values(self) -> Array:
         """The free parameters' values in the file, (parameters,): the centres of constraints."""
         return np.array([self.parameters[name].value for name in self.free])
+
+    def describe(self, x: Array) -> str:
+        """A vector of the free parameters, (parameters,), as messages quote it."""
+        return ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.free, x, strict=True))
 
     def by_source(self, x: Array) -> dict[str, Sums]:
         """What each source predicts at x (parameters,), in one row."""

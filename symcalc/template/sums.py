@@ -69,3 +69,15 @@ def squared(terms: Sequence[Array], parameters: int) -> list[Array]:
     slopes = [2 * w * p for p in first]
     curvatures = [2 * (p * q + w * pq) for (p, q), pq in pairs]
     return [w * w, *slopes, *curvatures]
+
+
+def along_each_parameter(sums: Sequence[Sums], size: int) -> tuple[Array, Array]:
+    """The first and second derivative of the total Σw in each parameter, (rows, size, bins)."""
+    rows, _, bins = sums[0].sumw.shape
+    first, second = np.zeros((2, rows, size, bins))
+    for part in sums:
+        own = len(part.parameters)
+        row, column = np.triu_indices(own)
+        first[:, part.parameters] += part.sumw[:, 1 : 1 + own]
+        second[:, part.parameters] += part.sumw[:, 1 + own + np.flatnonzero(row == column)]
+    return first, second

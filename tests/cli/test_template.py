@@ -83,11 +83,11 @@ def test_set_moves_a_constraint_and_start_does_not(zcalc, tmp_path):
         assert found["parameters"]["k"]["value"] == pytest.approx(expected)
 
 
-def test_a_poor_fit_recommends_start_which_mends_it(zcalc, models):
-    command = ("template", models / "template.toml", "--start")
-    warnings = {w["code"]: w["message"] for w in zcalc.json(*command, "Omega=155")["warnings"]}
-    assert "--start" in warnings["poor_fit"]
-    assert not zcalc.json(*command, "Omega=126")["warnings"]
+def test_a_start_far_from_the_peak_leads_to_the_same_fit(zcalc, models):
+    """The value is that of the reference fit in tests/template/test_model.py."""
+    found = zcalc.json("template", models / "template.toml", "--start", "Omega=155")
+    assert found["parameters"]["Omega"]["value"] == pytest.approx(124.7453, abs=1e-4)
+    assert not found["warnings"]
 
 
 def test_warnings_recommend_only_options_that_exist(zcalc, pytestconfig):

@@ -4,10 +4,9 @@ from symcalc import TemplateModel
 from tests.template.helpers import codes
 
 
-def test_a_local_maximum_is_reported_as_a_poor_fit(models):
-    assert "poor_fit" in codes(
-        TemplateModel.load(models / "template.toml", set={"Omega": 155}).fit()
-    )
+def test_a_model_that_misses_the_data_is_a_poor_fit(histograms):
+    histograms["observed"] = [300, 10, 200, 5]
+    assert "poor_fit" in codes(TemplateModel.from_dict(histograms).fit("poisson"))
 
 
 def test_a_source_with_no_events_in_the_bins(histograms):

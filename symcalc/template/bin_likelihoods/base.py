@@ -33,6 +33,12 @@ class BinLikelihood(ABC):
         Whether it is a Gaussian approximation.
     needs_event_weights
         Whether it needs each event's weight, none of them negative.
+    needs_whole_counts
+        Whether it is undefined for Asimov data.
+    peaks_at_the_prediction
+        Whether counts that equal Σw are fitted best by the parameters that gave them.
+    work_in_a_bin
+        Roughly what a bin costs, in units of one event's weight.
     data_keep_prediction_positive
         Whether ln L falls to −inf as a bin with data comes to expect nothing.
     """
@@ -43,6 +49,9 @@ class BinLikelihood(ABC):
     assumes_equal_weights: ClassVar[bool] = False
     assumes_high_counts: ClassVar[bool] = False
     needs_event_weights: ClassVar[bool] = False
+    needs_whole_counts: ClassVar[bool] = False
+    peaks_at_the_prediction: ClassVar[bool] = True
+    work_in_a_bin: ClassVar[int] = 4
     data_keep_prediction_positive: ClassVar[bool] = True
 
     @property

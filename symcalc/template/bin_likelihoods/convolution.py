@@ -31,6 +31,8 @@ class Convolution(BinLikelihood):
 
     name = "convolution"
     needs_event_weights = True
+    needs_whole_counts = True
+    work_in_a_bin = 5000
 
     def _value(self, k: Array, sources: Sequence[Source], x: Array, toys: Index) -> Array:
         return _over_bins(k, sources, x, toys, derivatives=False).value

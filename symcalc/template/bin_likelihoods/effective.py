@@ -28,6 +28,7 @@ class Effective(BinLikelihood):
 
     name = "effective"
     takes_prior = True
+    peaks_at_the_prediction = False
 
     @property
     def vanishes_where_weights_cancel(self) -> bool:

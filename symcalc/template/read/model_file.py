@@ -8,6 +8,7 @@ from symcalc.reading.definitions import check_distinct
 from symcalc.reading.edges import edges_or_range
 from symcalc.reading.node import Node
 from symcalc.reading.parameters import Parameter, read_parameter, with_values
+from symcalc.symbolic.dependence import dependence, scale_factors
 from symcalc.template.read.formulas import Formulas
 from symcalc.template.read.observed import read_observed
 from symcalc.template.read.sources import read_sources, weight_of
@@ -32,8 +33,8 @@ def read_spec(document: Node, folder: Path, settings: Mapping[str, float]) -> Sp
     settings
         Other values for some parameters and constants: ``--set``.
     """
-    optional = ("parameters", "constants", "definitions")
-    top = document.document("observed", "bins", "sources", optional=optional)
+    optional = ("observed", "parameters", "constants", "definitions")
+    top = document.document("bins", "sources", optional=optional)
     parameter_nodes = _entries(top.get("parameters"), MAX_PARAMETERS)
     constant_nodes = _entries(top.get("constants"))
     definitions = _entries(top.get("definitions"), MAX_DEFINITIONS)
@@ -52,7 +53,11 @@ def read_spec(document: Node, folder: Path, settings: Mapping[str, float]) -> Sp
     if formulas.unused:
         unused = parameter_nodes[formulas.unused[0]]
         raise unused.error("is in no source's weight; use it, or remove it")
-    observed, outside = read_observed(top["observed"], bins, formulas, folder)
+    observed, outside = None, 0
+    if "observed" in top:
+        observed, outside = read_observed(top["observed"], bins, formulas, folder)
+    weights = {name: formulas.weight(weight_of(node)) for name, node in source_nodes.items()}
+    constrained = [name for name, number in numbers.items() if number.precision]
     return Spec(
         file=document.source,
         bins=bins,
@@ -63,6 +68,8 @@ def read_spec(document: Node, folder: Path, settings: Mapping[str, float]) -> Sp
         samples=sources.samples,
         observed=observed,
         outside=outside,
+        dependence=dependence(weights.values(), constrained),
+        scale_factors={name: scale_factors(weight) for name, weight in weights.items()},
         notices=sources.notices,
     )
 

@@ -1,0 +1,129 @@
+"""Every parameter's best value, error and profile interval, all from the same minima."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from symcalc.arrays import Array, Mask
+from symcalc.errors import NoAnswerError
+from symcalc.inference.covariance import covariance
+from symcalc.inference.fit import CLOSE, Minima, is_better, search
+from symcalc.inference.likelihood import IMPOSSIBLE, Fit, Starts
+from symcalc.inference.profile import Profile
+from symcalc.inference.profile_interval import other_pieces, profile_interval
+from symcalc.progress import track
+from symcalc.template.likelihood import TemplateLikelihood
+from symcalc.template.objective import BinCounts
+
+_MOST_REVISIONS = 10
+_COSTLY = 2**12  # ``work`` at which intervals follow the free fit's minima, and seek no others
+
+
+@dataclass(frozen=True)
+class ProfileInterval:
+    """One parameter's 68% interval.
+
+    Attributes
+    ----------
+    ends, cut_short : (2,)
+        As in ``Ends``, for the piece that holds the best fit.
+    other_pieces : (pieces, 2)
+    """
+
+    ends: Array
+    cut_short: Mask
+    other_pieces: Array
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """The lowest minimum of one data set.
+
+    Attributes
+    ----------
+    x, on_limit : (P,)
+    covariance : (P, P)
+        NaN marks what the Hessian does not determine.
+    rivals
+        The other minima that are close to it in −ln L.
+    intervals
+        One for each parameter, if they were asked for.
+    """
+
+    x: Array
+    nll: float
+    covariance: Array
+    on_limit: Mask
+    rivals: Fit
+    intervals: tuple[ProfileInterval, ...] | None = None
+
+    @property
+    def errors(self) -> Array:
+        """The Hessian's, (P,)."""
+        return np.sqrt(self.covariance.diagonal())
+
+
+def estimate(likelihood: TemplateLikelihood, data: BinCounts, intervals: bool) -> Estimates:
+    """Fit one data set. If a profile turns up a lower minimum, all is done again from there."""
+    minima = search(likelihood, data)
+    for _ in range(_MOST_REVISIONS):
+        _check_converged(likelihood, minima.lowest)
+        if not intervals:
+            return at_minimum(likelihood, data, minima)
+        found, size = [], len(likelihood.spec.free)
+        for place in track(range(size), size, "intervals"):
+            before = minima.lowest
+            interval, minima = _interval(likelihood, data, place, minima)
+            if is_better(minima.lowest, before).any():
+                break
+            found.append(interval)
+        else:
+            return replace(at_minimum(likelihood, data, minima), intervals=tuple(found))
+    raise NoAnswerError("the likelihood has many local maxima, or none; set min and max")
+
+
+def at_minimum(likelihood: TemplateLikelihood, data: BinCounts, minima: Minima) -> Estimates:
+    """The values and Hessian errors at the lowest of some minima.
+
+    A parameter on its limit keeps the error that its profile's curvature gives.
+    """
+    x, bounds = minima.lowest.x, likelihood.parameters.bounds(data.points)
+    nll, _, hessian = likelihood.derivatives(x, data)
+    if not np.isfinite(nll[0]):
+        raise NoAnswerError("the fit ended where the likelihood is not defined; set min and max")
+    on_limit = bounds.touched_by(x)[0]
+    on_limit[list(likelihood.parameters.periodic)] = False
+    found = covariance(hessian.shared[0], bounds.free[0], on_limit)
+    matrix = found.matrix + np.diag(np.where(on_limit, found.errors**2, 0))
+    lost = np.isnan(matrix.diagonal())
+    matrix[lost | lost[:, None]] = np.nan
+    return Estimates(x[0], float(nll[0]), matrix, on_limit, minima.others(CLOSE).fits)
+
+
+def _check_converged(likelihood: TemplateLikelihood, best: Fit) -> None:
+    if best.status[0] == IMPOSSIBLE:
+        raise NoAnswerError("the likelihood is zero wherever the fit looked; check min and max")
+    if best.failed[0]:
+        raise NoAnswerError(
+            f"the fit did not converge, and stopped at {likelihood.spec.describe(best.x[0])}; "
+            "start nearer the data, or set min and max"
+        )
+
+
+def _interval(
+    likelihood: TemplateLikelihood, data: BinCounts, place: int, minima: Minima
+) -> tuple[ProfileInterval, Minima]:
+    """One parameter's interval, and the free minima as they are known after it."""
+    # A minimum far above the lowest does not come down to it within one error.
+    is_close = minima.fits.nll <= minima.lowest.nll[0] + 2 * CLOSE
+    minima = Minima(minima.rows[is_close], minima.fits.take(is_close))
+    thorough = likelihood.work < _COSTLY
+    profile = Profile(likelihood, data, place, free=minima, thorough=thorough)
+    ends = profile_interval(profile)
+    _, pieces = other_pieces(profile, ends, 1.0)
+    minima = profile.free
+    is_lower = ends.fits.converged & (ends.fits.nll < minima.lowest.nll[0])
+    if is_lower.any():
+        lower = Starts(np.zeros(is_lower.sum(), np.intp), ends.fits.x[is_lower])
+        minima = search(likelihood, data, starts=lower, known=minima)
+    return ProfileInterval(ends.values[0], ends.cut_short[0], pieces.values), minima

@@ -1,0 +1,134 @@
+"""Significance, limit and interval of a template model: inference/ with the model's warnings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from symcalc.errors import InputError, NoAnswerError, listing, unknown
+from symcalc.inference.fit import search
+from symcalc.inference.hypotheses import Hypotheses
+from symcalc.inference.interval import interval
+from symcalc.inference.likelihood import IMPOSSIBLE
+from symcalc.inference.limits import LimitOptions, limit
+from symcalc.inference.methods import MethodOptions
+from symcalc.inference.results import ConfidenceInterval, Limit, Significance
+from symcalc.inference.significance import significance
+from symcalc.reading.node import argument
+from symcalc.results import Notice
+from symcalc.template import fit_notices, notices
+from symcalc.template.estimates import at_minimum
+from symcalc.template.likelihood import TemplateLikelihood
+from symcalc.template.spec import Spec
+
+
+@dataclass(frozen=True)
+class Question:
+    """A likelihood with a user's options applied, and the hypotheses about it."""
+
+    likelihood: TemplateLikelihood
+    hypotheses: Hypotheses
+
+    @classmethod
+    def about(
+        cls,
+        likelihood: TemplateLikelihood,
+        poi: str | None,
+        null: float,
+        fix: Mapping[str, float] | None,
+        start: Mapping[str, float] | None,
+    ) -> "Question":
+        """From the options of ``TemplateModel.significance``, checked."""
+        spec = likelihood.spec
+        for option, values in (("fix", fix), ("start", start)):
+            for name in () if values is None else argument(option, values).entries():
+                _check_fitted(spec, name, option)
+        name = _default_poi(spec, fix or {}) if poi is None else _named_poi(spec, poi)
+        hypotheses = Hypotheses.about(likelihood, name, null, fix, start).with_signal_shape_found()
+        return cls(likelihood.with_parameters(hypotheses.likelihood.parameters), hypotheses)
+
+    def significance(self, options: MethodOptions, asimov: str | None) -> Significance:
+        """With no expected Z, if the likelihood has no Asimov data."""
+        own, chosen = self._notices(), self.likelihood.bin_likelihood
+        if chosen.needs_whole_counts:
+            message = (
+                f"There is no expected Z: the likelihood {chosen.name} takes whole counts only, so "
+                "it has no Asimov data. --likelihood mean is close to it, and gives one."
+            )
+            own.append(Notice("no_expected", message))
+        has_asimov = not chosen.needs_whole_counts
+        found = significance(
+            self.hypotheses, self._words, options, asimov, with_expected=has_asimov
+        )
+        return replace(found, warnings=(*own, *found.warnings))
+
+    def limit(self, options: LimitOptions) -> Limit:
+        """CLs and the upper limits."""
+        own, found = self._notices(), limit(self.hypotheses, self._words, options)
+        return replace(found, warnings=(*own, *found.warnings))
+
+    def interval(self, cl: float | str | None, method: str | None) -> ConfidenceInterval:
+        """The best value, and its profile interval."""
+        own, found = self._notices(), interval(self.hypotheses, self._words, cl, method)
+        return replace(found, warnings=(*own, *found.warnings))
+
+    @property
+    def _words(self) -> str:
+        spec = self.likelihood.spec
+        bins = f"{spec.bins.count:,} bin{'s' * (spec.bins.count > 1)}"
+        data = "; Asimov data at the model's values" if spec.observed is None else ""
+        return (
+            f"templates of {listing(spec.sources)} in {bins}, "
+            f"with the likelihood {self.likelihood.bin_likelihood.name}{data}"
+        )
+
+    def _notices(self) -> list[Notice]:
+        """What the model's best fit gives reason to warn of."""
+        likelihood, spec, data = self.likelihood, self.likelihood.spec, self.likelihood.data
+        found = [*spec.notices, *fit_notices.about_switched_off(spec)]
+        minima = search(likelihood, data)
+        x = minima.lowest.x[0]
+        if minima.lowest.status[0] == IMPOSSIBLE:
+            raise NoAnswerError(
+                "the data are impossible with the values that are fixed: a bin expects fewer than "
+                "zero events, or has data and expects none"
+            )
+        if minima.lowest.converged[0]:
+            best = at_minimum(likelihood, data, minima)
+            is_loose = np.isnan(best.errors) & ~best.on_limit
+            is_loose[list(self.hypotheses.signal_shape)] = False
+            found += fit_notices.about_undetermined(spec, is_loose)
+            found += fit_notices.about_asimov_shift(likelihood, best)
+        found += notices.about_bins(likelihood, spec.by_source(x), spec.by_sample(x), "Merge bins.")
+        return found
+
+
+def _default_poi(spec: Spec, fix: Mapping[str, float]) -> str:
+    if "mu" in spec.parameters:
+        return _named_poi(spec, "mu")
+    free = [name for name in spec.free if name not in fix]
+    if not free:
+        raise InputError("the model has no free parameter to be the parameter of interest")
+    return free[0]
+
+
+def _named_poi(spec: Spec, poi: str) -> str:
+    """A parameter, or the one that scales the source of that name."""
+    name = argument("poi", poi).text()
+    if name in spec.parameters:
+        _check_fitted(spec, name, "poi")
+        return name
+    if name not in spec.sources:
+        raise unknown("parameter or source", name, [*spec.free, *spec.sources], "poi")
+    factors = spec.scale_factors[name]
+    loose = [factor for factor in factors if not spec.parameters[factor].precision] or factors
+    if len(loose) == 1:
+        return loose[0]
+    scaled_by = f"each of {listing(loose)}" if loose else "no free parameter"
+    raise InputError(f"poi: the source {name} is scaled by {scaled_by}; name a parameter")
+
+
+def _check_fitted(spec: Spec, name: str, option: str) -> None:
+    if name in spec.parameters and name not in spec.free:
+        why = "is fixed in the model" if spec.parameters[name].fixed else "changes no weight"
+        raise InputError(f"{option}: {name} {why}, so it is not fitted")

@@ -1,0 +1,59 @@
+"""A fit's estimates, put together as the result of ``TemplateModel.fit``."""
+
+import math
+
+from symcalc.kernels import chi2_modified
+from symcalc.results import Interval
+from symcalc.template import fit_notices, notices
+from symcalc.template.estimates import Estimates
+from symcalc.template.likelihood import TemplateLikelihood
+from symcalc.template.results import Estimate, Prediction, TemplateFit
+from symcalc.template.spec import Spec
+from symcalc.template.sums import totals
+
+
+def summary(
+    likelihood: TemplateLikelihood, best: Estimates, prior_a: float, prior_b: float
+) -> TemplateFit:
+    """The estimates by name, the fitted histograms and the warnings."""
+    spec, shape = likelihood.spec, likelihood.spec.bins.shape
+    by_source, by_sample = spec.by_source(best.x), spec.by_sample(best.x)
+    sumw, sumw2 = (total.reshape(shape) for total in totals(by_sample))
+    yields = {name: own.sumw.reshape(shape) for name, own in by_source.items()}
+    counts = likelihood.data.counts.reshape(shape).copy()
+    rows = [dict(zip(spec.free, row, strict=True)) for row in best.covariance.tolist()]
+    toys_remedy = "Merge bins, or check the coverage with --toys."
+    return TemplateFit(
+        parameters={name: _estimate(spec, best, name) for name in spec.parameters},
+        log_likelihood=-best.nll,
+        covariance=dict(zip(spec.free, rows, strict=True)),
+        likelihood=likelihood.bin_likelihood.name,
+        prior_a=prior_a,
+        prior_b=prior_b,
+        chi2_modified=float(chi2_modified(counts, sumw, sumw2).sum()),
+        bins=spec.bins.count,
+        events=round(counts.sum()),
+        outside=spec.outside,
+        warnings=(
+            *spec.notices,
+            *fit_notices.about_parameters(likelihood, best),
+            *notices.about_bins(likelihood, by_source, by_sample, toys_remedy),
+        ),
+        prediction=Prediction(spec.bins.edges, counts, yields, sumw, sumw2),
+        data="expected" if spec.observed is None else None,
+    )
+
+
+def _estimate(spec: Spec, best: Estimates, name: str) -> Estimate:
+    parameter = spec.parameters[name]
+    if parameter.fixed:
+        return Estimate(parameter.value, None, None)
+    if name not in spec.free:  # switched off: any value within its limits fits as well
+        return Estimate(parameter.value, math.nan, Interval(parameter.low, parameter.high))
+    place = spec.free.index(name)
+    value, error = float(best.x[place]), float(best.errors[place])
+    if best.intervals is None:
+        return Estimate(value, error, None)
+    ends, others = best.intervals[place].ends.tolist(), best.intervals[place].other_pieces.tolist()
+    pieces = tuple(Interval(*piece) for piece in sorted([ends, *others])) if others else None
+    return Estimate(value, error, Interval(*ends), pieces)
