@@ -94,6 +94,8 @@ def measurements(fit: "Fit") -> dict[str, "Measurement"]:
 
 def with_error(own: "Measurement") -> str:
     """``value ± error``, or on a limit ``value +error`` or ``value -error``."""
+    if own.unbounded:
+        return f"unbounded (held at {own.value:.3g})"
     if own.at_limit is None:
         return measured(own.value, own.error) + ("" if own.error else " (fixed)")
     sign = "+" if own.at_limit == "min" else "-"

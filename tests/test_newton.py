@@ -1,8 +1,17 @@
 import numpy as np
 import pytest
 
-from symcalc import NoAnswerError
-from symcalc.inference.newton import Hessian, minimize, minimize_one
+from symcalc.inference.newton import Hessian, minimize
+
+
+def descend(objective, start, **bounds):
+    """A batch of one row."""
+
+    def batched(x, _rows):
+        value, gradient, hessian = objective(x[0])
+        return np.array([value]), gradient[None], Hessian(hessian[None])
+
+    return minimize(batched, start[None], tolerance=0.0, noise=1e-10, **bounds)
 
 
 def rosenbrock(x):
@@ -21,18 +30,18 @@ def test_finds_the_minimum_in_any_units(start, units):
         value, gradient, hessian = rosenbrock(x / units)
         return value, gradient / units, hessian / np.outer(units, units)
 
-    assert minimize_one(scaled, np.array(start) * units) / units == pytest.approx([1, 1], abs=1e-9)
+    assert descend(scaled, np.array(start) * units).x[0] / units == pytest.approx([1, 1], abs=1e-9)
 
 
 def test_a_bound_holds_exactly():
-    best = minimize_one(rosenbrock, np.array([0.0, 0.0]), upper=[0.5, np.inf])
+    best = descend(rosenbrock, np.array([0.0, 0.0]), upper=[0.5, np.inf]).x[0]
     assert best[0] == 0.5
     assert best[1] == pytest.approx(0.25, abs=1e-10)
 
 
 def test_no_minimum_is_no_answer():
-    with pytest.raises(NoAnswerError, match="the slope did not converge"):
-        minimize_one(lambda x: (x[0], np.ones(1), np.zeros((1, 1))), np.ones(1), what="the slope")
+    found = descend(lambda x: (x[0], np.ones(1), np.zeros((1, 1))), np.ones(1))
+    assert not found.converged[0]
 
 
 def test_an_arrow_gives_what_the_dense_matrix_gives():

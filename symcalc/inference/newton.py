@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symcalc.arrays import Array, Index, Mask
-from symcalc.errors import NoAnswerError
 
 _MAX_EVALUATIONS = 600
 _FULL_STEPS = 12
@@ -71,6 +70,7 @@ def minimize(
     *,
     tolerance: float = 1e-10,
     noise: float | Array = 0.0,
+    most_evaluations: int = _MAX_EVALUATIONS,
 ) -> Descent:
     """Minimise each row of ``start``, (batch, parameters). Equal bounds hold a parameter.
 
@@ -86,7 +86,7 @@ def minimize(
     step, length, decrement = np.zeros(x.shape), np.ones(count), np.zeros(count)
 
     with np.errstate(all="ignore"):
-        for _ in range(_MAX_EVALUATIONS):
+        for _ in range(most_evaluations):
             reached, gradient, hessian = objective(trial, rows)
             better = is_lower(reached, value, decrement) & np.isfinite(gradient.sum(axis=1))
             if better.all():
@@ -174,28 +174,6 @@ def minimize_convex(
         )
         found.x[rest], found.value[rest], found.converged[rest] = again
     return found
-
-
-def minimize_one(
-    objective: Callable[[Array], tuple[float, Array, Array]],
-    start: Array,
-    lower: ArrayLike = -np.inf,
-    upper: ArrayLike = np.inf,
-    *,
-    what: str = "the fit",
-    tolerance: float = 1e-10,
-) -> Array:
-    """The minimum of one objective with a dense Hessian, or an error that names ``what``."""
-
-    def batched(x: Array, _rows: Index) -> tuple[Array, Array, Hessian]:
-        value, gradient, hessian = objective(x[0])
-        return np.array([value]), gradient[None], Hessian(hessian[None])
-
-    found = minimize(batched, start[None], lower, upper, tolerance=0.0, noise=tolerance)
-    if not found.converged[0]:
-        raise NoAnswerError(f"{what} did not converge")
-    best: Array = found.x[0]
-    return best
 
 
 def _direction(

@@ -40,3 +40,16 @@ def failed_toys(batch: Batch, failed: Index) -> list[Notice]:
         failed > 0,
         lambda i: f"The fits of {failed[i]} toys failed and are left out.",
     )
+
+
+def unbounded(batch: Batch, there: Mask, names: Sequence[str]) -> list[Notice]:
+    """Of the parameters that a fit found to run to infinity, (points, names)."""
+
+    def message(point: int) -> str:
+        return (
+            f"The data set no bound on {listing(compress(names, there[point]))}: the likelihood "
+            "levels off towards infinity, and has no maximum on the way. The other results are "
+            "those of that limit."
+        )
+
+    return batch.flag("unbounded", there.any(axis=1), message)

@@ -40,6 +40,10 @@ class Parameter:
         """What the constraint adds to the Hessian."""
         return 0.0 if self.fixed else 1 / self.error / self.error
 
+    def nearest(self, value: float, to: float) -> float:
+        """A value, or if periodic its image that is nearest to another."""
+        return to + math.remainder(value - to, self.high - self.low) if self.periodic else value
+
 
 def read_parameter(node: Node) -> Parameter:
     """A number, or the table ``{ value, min, max, error, fixed, periodic }``."""

@@ -57,9 +57,9 @@ def _partial(e: Expr, index: int) -> Expr:
     return e.fdiff(index + 1)
 
 
-def keys(count: int) -> list[Key]:
-    """The keys of a full jet in so many parameters."""
-    return [k for order in range(3) for k in combinations_with_replacement(range(count), order)]
+def keys(count: int, order: int = 2) -> list[Key]:
+    """The keys of a full jet in so many parameters, up to derivatives of this order."""
+    return [k for n in range(order + 1) for k in combinations_with_replacement(range(count), n)]
 
 
 class Compiled:
@@ -70,6 +70,7 @@ class Compiled:
         self.variables = tuple(name for name in variables if name in self.names)
         self.parameters = tuple(name for name in free if name in self.names)
         self._areas: dict[Expr, Expr] = {}
+        self._functions: dict[int, tuple[Callable[..., list[Array]], list[list[Key]]]] = {}
         self._parts = self._split(self._with_areas(formula))
         self.named = [
             Named(compiled(node.args[0], self.variables, self.parameters), node.args[1].name)
@@ -79,9 +80,16 @@ class Compiled:
     def __reduce__(self) -> tuple[Any, ...]:
         return compiled, (self.formula, self.variables, self.parameters)
 
-    def __call__(self, known: Mapping[str, Any], log_areas: Sequence[Jet]) -> tuple[Jet, Jet]:
-        """The factor and the exponent, given every name and the areas of the ``named`` shapes."""
-        function, layout = self._function
+    def __call__(
+        self, known: Mapping[str, Any], log_areas: Sequence[Jet], order: int = 2
+    ) -> tuple[Jet, Jet]:
+        """The factor and the exponent, given every name and the areas of the ``named`` shapes.
+
+        They come with their derivatives up to ``order``, which is 1 or 2.
+        """
+        if order not in self._functions:
+            self._functions[order] = self._function(order)
+        function, layout = self._functions[order]
         areas = [
             area.get(key, 0.0)
             for named, area in zip(self.named, log_areas, strict=True)
@@ -91,8 +99,7 @@ class Compiled:
         factor, exponent = ({key: next(values) for key in part} for part in layout)
         return factor, exponent
 
-    @cached_property
-    def _function(self) -> tuple[Callable[..., list[Array]], list[list[Key]]]:
+    def _function(self, order: int) -> tuple[Callable[..., list[Array]], list[list[Key]]]:
         slots: list[str] = []
         rates: dict[tuple[Expr, Expr], Expr] = {}
         for named, area in zip(self.named, self._areas.values(), strict=True):
@@ -105,7 +112,7 @@ class Compiled:
         jets = []
         for part in self._parts:
             jet = {(): part}
-            for key in keys(len(self.parameters))[1:]:
+            for key in keys(len(self.parameters), order)[1:]:
                 jet[key] = derivative(jet[key[:-1]], symbol(self.parameters[key[-1]]))
             jets.append({key: e for key, e in jet.items() if e != 0 or not key})
         expressions = [e for jet in jets for e in jet.values()]

@@ -37,6 +37,17 @@ class Erfcx(sympy.Function):  # type: ignore[misc]
         return np.asarray(erfcx(x))
 
 
+class Log1p(sympy.Function):  # type: ignore[misc]
+    """ln(1 + x), which keeps the digits of a small x."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return 1 / (1 + self.args[0])
+
+    @staticmethod
+    def numeric(x: Array) -> Array:
+        return np.asarray(np.log1p(x))
+
+
 class Faddeeva(sympy.Function):  # type: ignore[misc]
     """``Faddeeva(j, k, x, y)`` is ∂ₓʲ∂ᵧᵏ Re w(x + iy), where w(z) = exp(−z²)·erfc(−iz)."""
 
@@ -73,4 +84,5 @@ def in_plain_sympy(expression: Expr) -> Expr:
         z = x + sympy.I * y
         return sympy.re(sympy.exp(-(z**2)) * sympy.erfc(-sympy.I * z), evaluate=False)
 
-    return as_piecewise(expression).replace(Faddeeva, voigt)
+    plain = as_piecewise(expression).replace(Faddeeva, voigt)
+    return plain.replace(Log1p, lambda x: sympy.log(1 + x))

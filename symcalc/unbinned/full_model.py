@@ -76,6 +76,16 @@ class FullModel(Mixture):
             {n: Joint(densities[n], controls[n], spec.efficiency, accepted) for n in controls}
         )
 
+    @property
+    def efficiency(self) -> Efficiency:
+        """That of the model."""
+        return next(iter(self.components.values())).efficiency
+
+    @property
+    def counts_accepted(self) -> bool:
+        """Whether the yields count events after the efficiency."""
+        return next(iter(self.components.values())).counts_accepted
+
     def expected(self, values: Values) -> Objective:
         """Σ N·∫εP, where the yields count events before the efficiency."""
         total, gradient, hessian = super().expected(values)

@@ -6,14 +6,9 @@ import numpy as np
 
 from symcalc.arrays import Array, Mask
 from symcalc.errors import InputError, NoAnswerError, listing
+from symcalc.inference.covariance import covariance, principal_axes
 
 _SINGULAR = 1e-11  # the least eigenvalue of a matrix scaled to a unit diagonal
-
-
-def _scaled_inverse(matrix: Array) -> Array:
-    scale = 1 / np.sqrt(np.abs(matrix.diagonal()))
-    inverse: Array = np.linalg.inv(matrix * scale * scale[:, None]) * scale * scale[:, None]
-    return (inverse + inverse.T) / 2
 
 
 def inverse(
@@ -40,18 +35,19 @@ def inverse(
         if name in species_of:
             raise NoAnswerError(f"no event lies where {species_of[name]} has any density")
         raise InputError(f"nothing determines {name}: the normalised shapes do not change with it")
-    scale = 1 / np.sqrt(np.abs(diagonal))
-    sizes, vectors = np.linalg.eigh(block * scale * scale[:, None])
-    if len(sizes) and sizes[0] < _SINGULAR:
-        flat = np.abs(sizes) < _SINGULAR
-        direction = vectors[:, flat.argmax()]
-        involved = [name for name, part in zip(names, direction, strict=True) if abs(part) > 0.02]
-        if flat.any():
-            raise InputError(_degeneracy(involved, species_of))
-        raise NoAnswerError(f"the likelihood has no maximum in {listing(involved)}")
-    whole = np.zeros(hessian.shape)
-    whole[index[:, None], index] = _scaled_inverse(block)
-    return whole
+    found = covariance(hessian, free)
+    if found.flat.any():
+        raise InputError(_degeneracy(_foremost(block, names), species_of))
+    if found.negative.any():
+        raise NoAnswerError(f"the likelihood has no maximum in {listing(_foremost(block, names))}")
+    return found.matrix
+
+
+def _foremost(hessian: Array, names: Sequence[str]) -> list[str]:
+    """The parameters of a direction that is flat, or else of the one that curves down most."""
+    curvatures, directions, _ = principal_axes(hessian)
+    direction = directions[:, (np.abs(curvatures) <= _SINGULAR).argmax()]
+    return [name for name, part in zip(names, direction, strict=True) if abs(part) > 0.02]
 
 
 def conversion(given: Array, wanted: Array) -> Array:

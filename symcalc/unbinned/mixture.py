@@ -11,9 +11,11 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from symcalc.arrays import Array, Index
-from symcalc.unbinned.density.density import Values
+from symcalc.inference.likelihood import Parameters
+from symcalc.unbinned.density.density import Density, Values
 from symcalc.unbinned.density.derivatives import Terms
-from symcalc.unbinned.density.quadrature import Points
+from symcalc.unbinned.density.quadrature import Points, Ranges
+from symcalc.unbinned.efficiency import Efficiency, PerfectEfficiency
 from symcalc.unbinned.events import Events
 from symcalc.unbinned.spec import yield_of
 
@@ -33,6 +35,10 @@ class Component(Protocol):
     @property
     def parameters(self) -> tuple[str, ...]:
         """Its free parameters."""
+
+    @property
+    def density(self) -> Density:
+        """Its shape, before any efficiency or slices."""
 
     @property
     def place(self) -> str:
@@ -138,6 +144,21 @@ class Mixture:
         """The components' names."""
         return tuple(self.components)
 
+    @property
+    def ranges(self) -> Ranges:
+        """The variables, which all components share."""
+        return next(iter(self.components.values())).density.ranges
+
+    @property
+    def efficiency(self) -> Efficiency:
+        """The factor on D that gives the density of the events, and has no free parameter."""
+        return PerfectEfficiency()
+
+    @property
+    def counts_accepted(self) -> bool:
+        """Whether the yields count events after that efficiency."""
+        return True
+
     @cached_property
     def yields(self) -> list[str]:
         """The names of the species' yields."""
@@ -156,6 +177,12 @@ class Mixture:
             np.array([self.names.index(name) for name in component.parameters], dtype=np.intp)
             for component in self.components.values()
         ]
+
+    def sizes(self, parameters: Parameters) -> Array:
+        """How large each parameter that might run to infinity is at its start, (P,); else zero."""
+        sizes: Array = np.where(np.isinf(parameters.widths[0]), np.abs(parameters.start[0]), 0)
+        sizes[[*range(len(self.yields)), *parameters.periodic]] = 0
+        return sizes
 
     def at(self, values: Values) -> Callable[[Points], MixtureAtPoints]:
         """The mixture at these values, as a function of points."""

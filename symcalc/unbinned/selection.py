@@ -1,7 +1,7 @@
 """Takes the events that a model describes out of a file or a mapping of columns."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from symcalc import files
 from symcalc.arrays import Array, Mask
-from symcalc.errors import InputError
+from symcalc.errors import InputError, listing
 from symcalc.files.events import column_names, passing, read_events, read_passing
 from symcalc.files.headers import find
 from symcalc.results import Notice
 from symcalc.symbolic.evaluate import vectorised
 from symcalc.symbolic.parse import names_in, parse
 from symcalc.unbinned.density.quadrature import Points, Ranges, size_of, take
+from symcalc.unbinned.efficiency import PerfectEfficiency
 from symcalc.unbinned.events import Events
 from symcalc.unbinned.spec import Spec
 
@@ -47,6 +48,17 @@ def available(spec: Spec, events: EventSource, ranges: Ranges) -> dict[str, tupl
         for name, ends in ranges.items()
         if _present(_columns(spec, name, header), header)
     }
+
+
+def without_absent_control(spec: Spec, events: EventSource) -> tuple[Spec, list[Notice]]:
+    """For a discriminating fit, the model without the control variables that the events lack."""
+    control = available(spec, events, spec.control)
+    absent = [name for name in spec.control if name not in control]
+    if not absent:
+        return spec, []
+    message = f"the events lack {listing(absent)}, so no range or efficiency in it applies"
+    reduced = replace(spec, control=control, efficiency=PerfectEfficiency())
+    return reduced, [Notice("missing_control", message)]
 
 
 def select(

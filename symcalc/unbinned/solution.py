@@ -1,6 +1,5 @@
 """A fit's maximum, and its errors where a parameter is on a limit."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -8,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from symcalc.arrays import Array, Mask
+from symcalc.inference.covariance import profile_curvature
 from symcalc.results import Notice
 from symcalc.unbinned.matrices import inverse
 
@@ -40,6 +40,8 @@ class Solution:
         Parameters without effect while another is on its limit, as an empty peak's width is.
     unit
         Σw²/Σ|w| of the events' weights: about twice the rise of −ln L at one standard deviation.
+    unbounded
+        Parameters that run to infinity. They are held far out, and are not ``free``.
     """
 
     names: list[str]
@@ -53,6 +55,7 @@ class Solution:
     on_limit: Mapping[str, OnLimit] = field(default_factory=dict)
     undetermined: tuple[str, ...] = ()
     unit: float = 1.0
+    unbounded: tuple[str, ...] = ()
 
     @property
     def hessian(self) -> Array:
@@ -70,18 +73,4 @@ class Solution:
 
     def profile_curvature(self, name: str) -> float:
         """The second derivative of −ln L in a held parameter, with the free ones following it."""
-        index = self.names.index(name)
-        row = self.hessian[index]
-        return float(row[index] - row @ self.covariance @ row)
-
-    def one_sided_error(self, name: str, scale: float = 1.0) -> float:
-        """How far from its limit a parameter must go for −ln L to rise by ``scale``/2.
-
-        It solves slope·d + curvature·d²/2 = scale/2, and so becomes the usual error as the slope
-        goes to zero. It is NaN if the parabola never rises that far.
-        """
-        slope = self.on_limit[name].slope
-        discriminant = slope**2 + self.profile_curvature(name) * scale
-        if not (discriminant > 0 and scale > 0):
-            return math.nan
-        return scale / (slope + math.sqrt(discriminant))
+        return profile_curvature(self.hessian, self.covariance, self.names.index(name))

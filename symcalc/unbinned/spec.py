@@ -101,7 +101,7 @@ class Spec:
 
     def with_values(self, changes: Mapping[str, float]) -> "Spec":
         """With other values for some constants, parameters or yields, which species name."""
-        keys = self._keys("set", changes)
+        keys = self.typed_names("set", changes)
         typed = {name: self.parameters[key] for name, key in keys.items()}
         changed = with_values(typed, changes, "constant, parameter or species")
         parameters = {**self.parameters, **{keys[name]: changed[name] for name in changes}}
@@ -110,12 +110,12 @@ class Spec:
 
     def starting_values(self, start: Mapping[str, float] | None) -> dict[str, float]:
         """A value for every name, at which a fit begins: that in ``start``, or else its own."""
-        keys = self._keys("start", {} if start is None else start)
+        keys = self.typed_names("start", {} if start is None else start)
         typed = {name: self.parameters[key] for name, key in keys.items()}
         values = starting_values(typed, start, "parameter or species")
         return self.values | {keys[name]: value for name, value in values.items()}
 
-    def _keys(self, option: str, given: Mapping[str, float]) -> dict[str, str]:
+    def typed_names(self, option: str, given: Mapping[str, float]) -> dict[str, str]:
         """The key in ``parameters`` of each name that a user may type. Checks the yields given."""
         for name, node in argument(option, given).entries().items():
             if name in self.species and name in self.parameters:

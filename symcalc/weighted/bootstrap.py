@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from symcalc.arrays import Array
 from symcalc.errors import InputError, NoAnswerError
-from symcalc.parallel import Runner
+from symcalc.inference.methods import ToyOptions
 from symcalc.reading.node import argument
 from symcalc.results import Notice
 from symcalc.unbinned.density.density import Values
@@ -20,15 +19,6 @@ from symcalc.weighted.sweights import SWeightMatrix
 
 MAX_REPEATS = 10**6
 CHUNK = 25  # fits in one task
-
-
-@dataclass(frozen=True)
-class ToyOptions:
-    """How many random repeats of a fit to make, from which seed, and where they run."""
-
-    count: int
-    seed: int
-    runner: Runner
 
 
 def bootstraps(
@@ -70,7 +60,7 @@ def _bootstrap(
         for row, model, weights in zip(both, (kept, derived_again), (sweights, None), strict=True):
             with suppress(InputError, NoAnswerError):
                 fitted = estimator(model, drawn, best, near=True, sweights=weights).solution.values
-                row[:] = [fitted[name] for name in names]
+                row[:] = [spec.parameters[n].nearest(fitted[n], best[n]) for n in names]
     return values
 
 

@@ -14,9 +14,10 @@ from symcalc.unbinned.density.bin_integrals import Sliced
 from symcalc.unbinned.density.density import Density, Values
 from symcalc.unbinned.density.quadrature import Points, take
 from symcalc.unbinned.events import Events
+from symcalc.unbinned.likelihood import UnbinnedLikelihood
 from symcalc.unbinned.mixture import Mixture, Objective
 from symcalc.unbinned.solution import Solution
-from symcalc.unbinned.solving import Problem
+from symcalc.unbinned.solving import solve
 from symcalc.weighted.results import ChiSquare
 from symcalc.weighted.sandwich import LinearScores
 
@@ -31,6 +32,7 @@ class HistogramFit:
     def __init__(self, shapes: Mapping[str, Density], bins: Bins, weighted: Events, real: int):
         """The first ``real`` events fluctuate; any others are a known distribution."""
         index, self.bins = bins.index(weighted.points), bins
+        self.events = weighted
         self.mixture = Mixture({name: Sliced(shape, bins) for name, shape in shapes.items()})
         self.sums = np.bincount(index, weighted.weights, bins.count)
         self.variances = np.bincount(index[:real], weighted.weights[:real] ** 2, bins.count)
@@ -48,16 +50,17 @@ class HistogramFit:
             at_points = self.mixture.at(values)(take(self.bins.centres(), rows))
         return content, gradient, lambda weights: at_points.curvature((weights * content)[rows])
 
-    def _objective(self, values: Values) -> Objective:
+    def _objective(self, _events: Events, values: Values) -> Objective:
+        """χ²/2 of the histogram that was filled with the events."""
         content, gradient, curvature = self._expected(values)
         pulls = (self.sums - content) * self.precisions
         hessian = (gradient * self.precisions) @ gradient.T - curvature(pulls)
         return Objective(pulls @ (self.sums - content) / 2, -gradient @ pulls, hessian)
 
     def solve(
-        self, parameters: Mapping[str, Parameter], start: Values
+        self, parameters: Mapping[str, Parameter], start: Values, *, near: bool = False
     ) -> tuple[Solution, Callable[[Points], LinearScores], ChiSquare]:
-        """Minimise χ².
+        """Minimise χ². ``near`` says that the start is close to the minimum.
 
         Returns
         -------
@@ -79,10 +82,10 @@ class HistogramFit:
             moves = np.abs(slope).sum() * max(abs(start[name]), 1) > 1e-10 * content.sum()
             if not (moves or name in self.mixture.yields or parameters[name].precision):
                 raise InputError(f"bins: no bin's content changes with {name}; choose other bins")
-        problem = Problem(
-            self._objective, names, parameters, "the binned fit", species=self.mixture.species
-        )
-        found = problem.solve(start, self.held)
+        held = {name: Parameter(start[name], fixed=True) for name in self.held}
+        likelihood = UnbinnedLikelihood.of(self.mixture, {**parameters, **held}, start, self.events)
+        likelihood = replace(likelihood, cost=self._objective, unit=1.0)
+        found = solve(likelihood, "the binned fit", near=near)
         scores = self._expected(found.values)[1] * self.precisions
         if self.held and not parameters[names[0]].fixed:
             found, scores = self._with_normalisation(found, scores)

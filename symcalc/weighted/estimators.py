@@ -129,11 +129,7 @@ class WeightedFit:
             equations = partial(weighted_events.equations, found, mixture.at(found.values))
             return Estimate(found, equations, sweights, weighted=weighted)
         histogram = HistogramFit(shapes, self.bins, weighted, len(sample))
-        try:
-            binned, scores, chi2 = histogram.solve(parameters, start)
-        except NoAnswerError:  # The unbinned fit is the better at finding its way.
-            start = maximise(mixture, weighted, parameters, start, "the binned fit").values
-            binned, scores, chi2 = histogram.solve(parameters, start)
+        binned, scores, chi2 = histogram.solve(parameters, start, near=near)
         return Estimate(
             binned, partial(weighted_events.equations, binned, scores), sweights, chi2, weighted
         )

@@ -8,13 +8,14 @@ from functools import partial
 import numpy as np
 
 from symcalc.arrays import Array
+from symcalc.inference.methods import ToyOptions
 from symcalc.results import Notice
 from symcalc.unbinned.density.density import Density, Values
 from symcalc.unbinned.events import Events
 from symcalc.unbinned.selection import Selection
 from symcalc.unbinned.spec import Spec, yield_of
 from symcalc.unbinned.unused_errors import unused_errors
-from symcalc.weighted.bootstrap import ToyOptions, bootstraps, failures
+from symcalc.weighted.bootstrap import bootstraps, failures
 from symcalc.weighted.estimators import Estimator
 from symcalc.weighted.projections import of_fit
 from symcalc.weighted.results import Fit, Matrix, Measurement
@@ -130,11 +131,12 @@ def summarise(
         missing = 0.0 if spec.parameters[name].fixed else math.nan
         fit = next(fit for fit in fits if name in fit.names)
         side = fit.on_limit[name].side if name in fit.on_limit else None
+        unbounded = name in fit.unbounded or None
         if name in first_errors or errors is None:
-            return Measurement(values[name], first_errors[name] or missing, at_limit=side)
+            return Measurement(values[name], first_errors[name] or missing, None, side, unbounded)
         index = fit.names.index(name)
         own = {method: float(column[index]) or missing for method, column in errors.items()}
-        return Measurement(values[name], own["full"], own, side)
+        return Measurement(values[name], own["full"], own, side, unbounded)
 
     yields = {species: yield_of(species) for species in spec.species}
     shapes = [name for name in spec.parameters if name in names and name not in yields.values()]

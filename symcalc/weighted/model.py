@@ -10,23 +10,24 @@ from numpy.typing import ArrayLike
 from symcalc.errors import listing
 from symcalc.files.documents import read_document
 from symcalc.files.paths import PathLike
+from symcalc.inference.methods import MethodOptions, ToyOptions
+from symcalc.inference.results import ConfidenceInterval, Limit, Significance
 from symcalc.parallel import Runner, choose_seed
 from symcalc.reading.edges import covering_bins
 from symcalc.reading.node import Node, argument
 from symcalc.results import Notice
-from symcalc.unbinned.efficiency import PerfectEfficiency
 from symcalc.unbinned.generate import draw_events
 from symcalc.unbinned.read import read_spec
 from symcalc.unbinned.results import Simulation
-from symcalc.unbinned.selection import EventSource, available, check_not_empty, select
+from symcalc.unbinned.selection import EventSource, check_not_empty, select, without_absent_control
 from symcalc.unbinned.spec import Spec
-from symcalc.weighted.bootstrap import ToyOptions
 from symcalc.weighted.coverage.predict import predict_coverage
 from symcalc.weighted.coverage.results import Coverage
 from symcalc.weighted.estimators import choose_estimator
 from symcalc.weighted.fit import checked_shapes, fit_events
 from symcalc.weighted.results import Fit, SWeights
 from symcalc.weighted.splot import compute_sweights
+from symcalc.weighted.unweighted import Focus, prepare
 from symcalc.weighted.weights import chosen_species
 
 MAX_TIMEOUT = 86_400
@@ -180,7 +181,8 @@ class WeightedModel:
             Its ``weights`` are 0 outside the control ranges too. Calling it gives the weights of
             other events, and applies neither those ranges nor ``where``.
         """
-        spec, notices = self._spec, []
+        spec = self._spec
+        notices: list[Notice] = []
         first = spec.starting_values(start)
         for shape in spec.shapes("discriminating", "computing sWeights").values():
             shape.check(first)
@@ -188,16 +190,133 @@ class WeightedModel:
         if slices is not None:
             node = argument("slices", slices)
             bins = covering_bins(node, spec.discriminating, "discriminating", MAX_SLICES)
-        control = available(spec, events, spec.control)
-        known = any(species.control_known for species in spec.species.values())
-        if (absent := [name for name in spec.control if name not in control]) and not known:
-            spec = replace(spec, control=control, efficiency=PerfectEfficiency())
-            message = f"the events lack {listing(absent)}, so no range or efficiency in it applies"
-            notices.append(Notice("missing_control", message))
+        if not any(species.control_known for species in spec.species.values()):
+            spec, notices = without_absent_control(spec, events)
         selection = select(spec, events, spec.variables, weights, where)
         check_not_empty(selection, spec.variables)
         result = compute_sweights(spec, selection, bins, first)
         return replace(result, warnings=(*notices, *result.warnings))
+
+    @np.errstate(all="ignore")
+    def significance(
+        self,
+        events: EventSource | None = None,
+        *,
+        poi: str | None = None,
+        null: float = 0.0,
+        fix: Mapping[str, float] | None = None,
+        start: Mapping[str, float] | None = None,
+        asimov: str | None = None,
+        method: str | None = None,
+        toys: int | None = None,
+        seed: int | None = None,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        where: str | None = None,
+        weights: str | ArrayLike | None = None,
+        conventional: bool = False,
+    ) -> Significance:
+        """Is it there? The expected significance, and with events the observed one.
+
+        Parameters
+        ----------
+        events, where
+            As for ``fit``. Without events, the model's own values are the truth.
+        poi, null
+            The parameter of interest, by default the first species' yield, and its value with no
+            signal. A species names its yield, here and in ``fix`` and ``start``.
+        fix, start
+            Parameters to hold at given values, and others' values to begin the fits at.
+        asimov
+            The other parameters of expected data: the model's own ("prefit", the default), or
+            fitted to the events without the signal ("postfit") or with it ("postfit-signal").
+        method
+            "asymptotic", the default, or "toys".
+        toys, seed, jobs, scheduler
+            The number of toys for each hypothesis, their seed, and local processes or the address
+            of a Dask cluster to run them on.
+        weights
+            Refused unless all are 1, since a weighted fit is no likelihood.
+        conventional
+            Use the likelihood of the full model, in place of the discriminating fit's.
+        """
+        focus = Focus(poi, null, fix, start)
+        question = prepare(self._spec, events, focus, weights, where, conventional)
+        options = MethodOptions(method, toys, seed, jobs, scheduler)
+        return question.significance(options, asimov)
+
+    @np.errstate(all="ignore")
+    def limit(
+        self,
+        events: EventSource | None = None,
+        *,
+        poi: str | None = None,
+        null: float = 0.0,
+        fix: Mapping[str, float] | None = None,
+        start: Mapping[str, float] | None = None,
+        cl: float | str = 0.95,
+        mu: float = 1.0,
+        cls_only: bool = False,
+        asimov: str | None = None,
+        method: str | None = None,
+        toys: int | None = None,
+        seed: int | None = None,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        where: str | None = None,
+        weights: str | ArrayLike | None = None,
+        conventional: bool = False,
+    ) -> Limit:
+        """How large can it be? CLs upper limits, with the signal's shape held at its values.
+
+        Parameters
+        ----------
+        cl
+            The confidence level, such as 0.9 or "90%".
+        mu
+            The value of the parameter of interest at which CLs is given: for a yield, in events.
+        cls_only
+            Give that CLs alone, and find no limit.
+        asimov
+            As for ``significance``, but "postfit" by default where there are events.
+        events, poi, null, fix, start, method, toys, seed, jobs, scheduler
+            As for ``significance``, and so are ``where``, ``weights`` and ``conventional``.
+        """
+        focus = Focus(poi, null, fix, start)
+        question = prepare(self._spec, events, focus, weights, where, conventional)
+        return question.limit(
+            cl, mu, asimov, cls_only, MethodOptions(method, toys, seed, jobs, scheduler)
+        )
+
+    @np.errstate(all="ignore")
+    def interval(
+        self,
+        events: EventSource | None = None,
+        *,
+        poi: str | None = None,
+        null: float = 0.0,
+        fix: Mapping[str, float] | None = None,
+        start: Mapping[str, float] | None = None,
+        cl: float | str | None = None,
+        method: str | None = None,
+        where: str | None = None,
+        weights: str | ArrayLike | None = None,
+        conventional: bool = False,
+    ) -> ConfidenceInterval:
+        """How large is it? The best value of the parameter of interest, and its interval.
+
+        Parameters
+        ----------
+        cl
+            The confidence level, such as 0.9 or "90%"; by default 68.27%.
+        method
+            "profile", the default.
+        events, poi, null, fix, start, where, weights, conventional
+            As for ``significance``.
+        """
+        focus = Focus(poi, null, fix, start)
+        question = prepare(self._spec, events, focus, weights, where, conventional)
+        return question.interval(cl, method)
 
     @np.errstate(all="ignore")
     def simulate(self, *, seed: int | None = None) -> Simulation:

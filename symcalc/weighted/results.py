@@ -37,12 +37,16 @@ class Measurement:
     at_limit
         "min" or "max" if the value ended on that limit. Its errors then reach only away from
         the limit, and it counts as held in the covariances and in the others' errors.
+    unbounded
+        True if the likelihood goes on rising as the parameter goes to infinity. The value is then
+        only where it is held for the others' errors, and it has no error.
     """
 
     value: float
     error: float
     errors: dict[str, float] | None = field(default=None, metadata=OPTIONAL)
     at_limit: str | None = field(default=None, metadata=OPTIONAL)
+    unbounded: bool | None = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from symcalc.arrays import Array
 from symcalc.errors import InputError, NoAnswerError
+from symcalc.inference.covariance import one_sided_error
 from symcalc.unbinned.solution import Solution
 from symcalc.weighted.sandwich import EstimatingEquations
 
@@ -73,4 +74,4 @@ def _one_sided(fit: Solution, name: str, scale: float) -> float:
     slope, curvature = fit.on_limit[name].slope, fit.profile_curvature(name)
     if fit.unit != 1 and curvature * fit.unit < -_ROUNDING * slope**2:
         return 0.0
-    return float(np.nan_to_num(fit.one_sided_error(name, scale)))
+    return float(np.nan_to_num(one_sided_error(slope, curvature, scale)))

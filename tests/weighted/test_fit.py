@@ -142,8 +142,10 @@ def test_a_parameter_that_only_its_limit_holds_has_no_error():
 
 def test_a_fit_that_runs_away_says_so():
     model = single("1 + c*x^2", (0, 1), c={"value": 1, "min": 0})
-    with pytest.raises(NoAnswerError, match="did not converge"):
-        model.fit({"x": np.linspace(0.9, 1, 50)})
+    fit = model.fit({"x": np.linspace(0.9, 1, 50)})
+    assert "unbounded" in codes(fit)
+    assert to_dict(fit)["parameters"]["c"]["unbounded"]
+    assert to_dict(fit)["parameters"]["c"]["error"] is None
     with pytest.raises(NoAnswerError, match="the weights add up to -2"):
         model.fit({"x": [0.1, 0.2]}, weights=[-1, -1])
 

@@ -6,12 +6,12 @@ from functools import partial
 from inspect import signature
 
 import sympy
-from sympy import Expr, S, asinh, erfc, exp, log, sqrt
+from sympy import Expr, S, asinh, erfc, exp, sqrt
 
 from symcalc.errors import InputError
 from symcalc.symbolic.conditions import AtMost, Less, Where, absolute
 from symcalc.symbolic.parse import names_in, symbol
-from symcalc.symbolic.special import Faddeeva, in_plain_sympy
+from symcalc.symbolic.special import Faddeeva, Log1p, in_plain_sympy
 
 MAX_COEFFICIENTS = 20
 
@@ -98,7 +98,7 @@ def bernstein(x: Expr, *c: Expr) -> Expr:
 
 def _log_tail(t: Expr, alpha: Expr, n: Expr) -> Expr:
     """The power law that joins exp(−t²/2) smoothly at t = −alpha."""
-    return -(alpha**2) / 2 - n * log(1 - alpha * (alpha + t) / n)
+    return -(alpha**2) / 2 - n * Log1p(-alpha * (alpha + t) / n)
 
 
 @_shape("As RooCBShape")

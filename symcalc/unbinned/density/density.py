@@ -149,6 +149,11 @@ class Density:
         """The free names that the normalised shape depends on."""
         return self.shape.parameters
 
+    @property
+    def density(self) -> "Density":
+        """Itself. The other components of a mixture are made from a density."""
+        return self
+
     def at(self, values: Values) -> Normalised:
         """The density at these values. The last one is kept, as a fit asks for it repeatedly."""
         own = {name: values[name] for name in self.shape.names if name not in self.ranges}
@@ -163,7 +168,7 @@ class Density:
         return found
 
     def _normalised(self, values: Values) -> Normalised:
-        for name, test in _positive_arguments(self.formula, tuple(self.ranges)):
+        for name, test in positive_arguments(self.formula, tuple(self.ranges)):
             if not test(values) > 0:
                 raise UndefinedError(f"needs a positive {name}")
         function = Function(self.shape, self.ranges, values)
@@ -256,7 +261,7 @@ def _with(values: Values) -> str:
 
 
 @lru_cache(maxsize=256)
-def _positive_arguments(formula: Formula, variables: tuple[str, ...]) -> list[tuple[str, Any]]:
+def positive_arguments(formula: Formula, variables: tuple[str, ...]) -> list[tuple[str, Any]]:
     def test(argument: Formula) -> Any:
         names = names_in(argument)
         function = vectorised([argument], names)

@@ -14,8 +14,9 @@ from symcalc.arrays import Array
 from symcalc.errors import InputError, NoAnswerError
 from symcalc.reading.parameters import Parameter
 from symcalc.unbinned.acceptance import Accepted
+from symcalc.unbinned.asimov import weighed_nodes
 from symcalc.unbinned.density.density import Density, Values
-from symcalc.unbinned.density.quadrature import Cuts, Points, Quadrature, Ranges, blocks, take
+from symcalc.unbinned.density.quadrature import Cuts, Points, Quadrature, Ranges
 from symcalc.unbinned.efficiency import Efficiency, PerfectEfficiency
 from symcalc.unbinned.events import Events
 from symcalc.unbinned.full_model import FullModel
@@ -62,13 +63,6 @@ def _at_truth(
     return Solution(names, dict(values), 0.0, hessian, precision, free, species=mixture.species)
 
 
-def _weighed_nodes(rule: Quadrature, density: Callable[[Points], Array]) -> Events:
-    points, weights, _ = rule.nodes()
-    for block in blocks(len(weights)):
-        weights[block] *= density(take(points, block))
-    return Events(take(points, weights > 0), weights[weights > 0])
-
-
 def _events_of(
     mixture: Mixture, values: Values, ranges: Ranges, cuts: Sequence[Cuts], efficiency: Efficiency
 ) -> tuple[Events, float]:
@@ -91,7 +85,7 @@ def _events_of(
             f"the information on {name} is infinite near {rule.trouble}, where a shape ends or "
             "vanishes, so its error does not fall as 1/√N; fix it"
         )
-    return _weighed_nodes(rule, density), float(rule.errors.max())
+    return weighed_nodes(rule, density), float(rule.errors.max())
 
 
 def _information(at_points: Callable[[Points], MixtureAtPoints], sample: Events) -> Array:
@@ -155,7 +149,7 @@ def _control_nodes(
             f"{shape.place} has events near {rule.trouble}, where the fitted control shape "
             "vanishes or ends, so the variance of the weighted fit diverges"
         )
-    nodes = _weighed_nodes(rule, lambda points: density(points).value)
+    nodes = weighed_nodes(rule, lambda points: density(points).value)
     return nodes, max(float(rule.errors.max()), abs(float(nodes.weights.sum()) - 1))
 
 

@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from symcalc.arrays import Array
+from symcalc.inference.methods import ToyOptions
 from symcalc.results import Notice
 from symcalc.unbinned.density.density import inaccuracy
 from symcalc.unbinned.solution import Solution
 from symcalc.unbinned.spec import Spec, yield_of
 from symcalc.unbinned.unused_errors import unused_errors
-from symcalc.weighted.bootstrap import ToyOptions, failures
+from symcalc.weighted.bootstrap import failures
 from symcalc.weighted.coverage.closed_form import closed_forms
 from symcalc.weighted.coverage.expectation import Expectation, conventional_errors, expect
 from symcalc.weighted.coverage.results import Coverage, DiscriminatingFit, Forecast, Prediction

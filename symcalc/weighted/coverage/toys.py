@@ -8,12 +8,13 @@ import numpy as np
 
 from symcalc.arrays import Array
 from symcalc.errors import InputError, NoAnswerError
+from symcalc.inference.methods import ToyOptions
 from symcalc.inference.pull_study import pull_moments
 from symcalc.reading.node import argument
 from symcalc.unbinned.density.density import Values
 from symcalc.unbinned.generate import Generator
 from symcalc.unbinned.spec import Spec
-from symcalc.weighted.bootstrap import CHUNK, MAX_REPEATS, ToyOptions
+from symcalc.weighted.bootstrap import CHUNK, MAX_REPEATS
 from symcalc.weighted.coverage.results import Pulls
 from symcalc.weighted.estimators import Estimator
 from symcalc.weighted.uncertainties import errors_by_method
@@ -57,7 +58,10 @@ def _toys(
             found = estimator(model, sample, spec.values, near=True)
             errors = errors_by_method(found.equations())
             index = [found.solution.names.index(name) for name in truth]
-            misses = np.array([found.solution.values[name] - true for name, true in truth.items()])
+            fitted = found.solution.values
+            misses = np.array(
+                [spec.parameters[n].nearest(fitted[n], t) - t for n, t in truth.items()]
+            )
             toy[:] = [misses / errors[method][index] for method in methods]
     return pulls
 

@@ -1,0 +1,184 @@
+"""A histogram of the events, and the Poisson likelihood of a mixture in it.
+
+It has about the minima of the unbinned likelihood, but fits from many starts at once. Its density
+must be positive in every cell, and no peak in it gains by being narrower than a cell.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from symcalc.arrays import Array, Index
+from symcalc.inference import constraints, plateaus
+from symcalc.inference.likelihood import Bounds, Parameters
+from symcalc.inference.newton import Descent, Hessian
+from symcalc.unbinned.density.density import Values
+from symcalc.unbinned.events import Events
+from symcalc.unbinned.grid import Grid, OnGrid
+from symcalc.unbinned.mixture import Mixture
+from symcalc.unbinned.samples import Sample
+
+_CELLS = (0, 64, 24, 10, 6, 4, 3, 2)  # equal ones along each variable, by their number
+_STEPS = 2**14  # of a range; an edge is on one of them
+_FOR_QUANTILES = 2000  # events
+_AT_ONCE = 2**16  # rows times cells
+_STRIDE = 1.5  # the longest step, in natural scales
+_TOLERANCE = 1e-4
+_NO_RATE = 1e-200
+
+
+class Rates(NamedTuple):
+    """The events expected in each cell.
+
+    Attributes
+    ----------
+    total : (rows, cells)
+    slopes : (rows, P, cells)
+    shapes
+        Each species' own.
+    """
+
+    total: Array
+    slopes: Array
+    shapes: list[OnGrid]
+
+
+@dataclass(frozen=True)
+class BinnedCopy:
+    """The fields but ``grid`` are those of the unbinned likelihood, and of one of its data sets."""
+
+    mixture: Mixture
+    parameters: Parameters
+    constants: Values
+    sample: Sample
+    centres: Array
+    unit: float
+    grid: Grid
+
+    @cached_property
+    def counts(self) -> Array:
+        """The sum of the weights in each cell, (cells,)."""
+        if self.sample.truth is not None:
+            return self.rates(self.sample.truth[None]).total[0]
+        tables, counts = {}, np.zeros(len(self.grid.volumes))
+        for name, edges in self.grid.edges.items():
+            steps = np.rint((edges - edges[0]) / (edges[-1] - edges[0]) * _STEPS).astype(np.intp)
+            tables[name] = np.arange(len(edges) - 1).repeat(np.diff(steps))
+        for block in self.sample.events.blocks():
+            cells: Index | int = 0
+            for name, edges in self.grid.edges.items():
+                steps = (block.points[name] - edges[0]) * (_STEPS / (edges[-1] - edges[0]))
+                own = tables[name].take(steps.astype(np.intp), mode="clip")
+                cells = cells * (len(edges) - 1) + own
+            counts += np.bincount(cells, block.weights, len(counts))
+        return counts
+
+    @cached_property
+    def efficiency(self) -> Array:
+        """In each cell, (cells,)."""
+        return np.maximum(self.mixture.efficiency(self.grid.centres), 0)
+
+    def refined(self, more: Mapping[str, Array]) -> "BinnedCopy":
+        """With more edges in some variables."""
+        edges = {
+            name: _on_steps(np.append(own, more.get(name, [])), own[0], own[-1])
+            for name, own in self.grid.edges.items()
+        }
+        return replace(self, grid=Grid(edges))
+
+    def rates(self, x: Array) -> Rates:
+        """At some vectors, (rows, P)."""
+        mixture, cells = self.mixture, len(self.grid.volumes)
+        values = {**self.constants, **dict(zip(mixture.names, x.T, strict=True))}
+        total, slopes, shapes = np.zeros((len(x), cells)), np.zeros((*x.shape, cells)), []
+        for k, component in enumerate(mixture.components.values()):
+            shape = self._accepted(self.grid.shares(component.density, values, len(x)))
+            total += x[:, k, None] * shape.shares
+            slopes[:, k] = shape.shares
+            slopes[:, mixture.places[k]] += x[:, k, None, None] * shape.slopes
+            shapes.append(shape)
+        return Rates(total, slopes, shapes)
+
+    def natural_scales(self, shapes: list[OnGrid]) -> Array:
+        """The error that one event of its species leaves on each shape parameter, (rows, P).
+
+        A step of that size changes the shape altogether: for a Gaussian's mean it is the width.
+        It is inf for a yield, and for a parameter that has no effect.
+        """
+        information = np.zeros((len(shapes[0].shares), len(self.mixture.names)))
+        for places, (shares, slopes) in zip(self.mixture.places, shapes, strict=True):
+            own = (slopes * slopes) @ (1 / (np.abs(shares) + 1e-9))[..., None]
+            information[:, places] = np.fmax(information[:, places], own[..., 0])
+        return np.asarray(1 / np.sqrt(information))
+
+    def nll(self, x: Array) -> Array:
+        """−ln L over that of the saturated model, (rows,). It is inf where a rate is negative."""
+        return self._nll(x, self.rates(x).total)
+
+    def descend(self, starts: Array, bounds: Bounds, evaluations: int) -> Descent:
+        """So many steps of Fisher's scoring from each start, (rows, P)."""
+        sizes, step = self.mixture.sizes(self.parameters), max(_AT_ONCE // len(self.counts), 1)
+        parts = [
+            plateaus.minimize(
+                self._objective,
+                bounds.take(rows).clip(starts[rows]),
+                bounds.take(rows),
+                sizes,
+                noise=_TOLERANCE,
+                most_evaluations=evaluations,
+                is_exact=False,
+            )
+            for rows in np.split(np.arange(len(starts)), range(step, len(starts), step))
+        ]
+        return Descent(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _accepted(self, shape: OnGrid) -> OnGrid:
+        if self.mixture.efficiency.is_perfect:
+            return shape
+        shares, slopes = shape.shares * self.efficiency, shape.slopes * self.efficiency
+        if self.mixture.counts_accepted:
+            area = shares.sum(axis=1, keepdims=True)
+            shares, slopes = shares / area, slopes / area[:, None]
+            slopes -= shares[:, None] * slopes.sum(axis=2, keepdims=True)
+        return OnGrid(shares, slopes)
+
+    def _nll(self, x: Array, rates: Array) -> Array:
+        counts = self.counts
+        ratios = (rates + _NO_RATE) / np.where(counts == 0, 1, np.abs(counts))
+        value = rates.sum(axis=1) - counts.sum() - np.log(ratios) @ counts
+        value += constraints.penalty(x, self.centres, self.parameters.widths[0])
+        return np.where(np.isfinite(value), value / self.unit, np.inf)
+
+    def _objective(self, x: Array, _rows: Index) -> tuple[Array, Array, Hessian]:
+        rates, slopes, shapes = self.rates(x)
+        widths, inverse = self.parameters.widths[0], 1 / (rates + _NO_RATE)
+        scores, excess = slopes * inverse[:, None], rates - self.counts
+        gradient = (scores @ excess[..., None])[..., 0]
+        gradient += constraints.penalty_gradient(x, self.centres, widths)
+        # Where a cell has far more events than expected, they and not Fisher set the curvature.
+        weights = np.maximum(rates, self.counts / 3)
+        hessian = (scores * weights[:, None]) @ scores.mT + constraints.penalty_hessian(widths)
+        # This vanishes at a minimum. Elsewhere it keeps a peak from leaping past its events.
+        damping = np.abs(gradient) / (_STRIDE * self.natural_scales(shapes))
+        np.einsum("rii->ri", hessian)[...] += damping
+        return self._nll(x, rates), gradient / self.unit, Hessian(hessian / self.unit)
+
+
+def first_grid(mixture: Mixture, events: Events) -> Grid:
+    """Equal cells, which are cut further where the events are dense."""
+    count = _CELLS[min(len(mixture.ranges), len(_CELLS) - 1)]
+    some, edges = events.thinned(_FOR_QUANTILES), {}
+    for name, (low, high) in mixture.ranges.items():
+        ordered = np.sort(some.points[name])
+        quantiles = ordered[:: max(2 * len(ordered) // count, 4)][1:]
+        edges[name] = _on_steps(np.append(np.linspace(low, high, count + 1), quantiles), low, high)
+    return Grid(edges)
+
+
+def _on_steps(edges: Array, low: float, high: float) -> Array:
+    """Edges in rising order, within a range, each moved to the nearest of its steps."""
+    steps = np.unique(np.clip(np.rint((edges - low) / (high - low) * _STEPS), 0, _STEPS))
+    return np.asarray(low + (high - low) * steps / _STEPS)

@@ -1,0 +1,125 @@
+"""Significances, limits and intervals of a model of events: its likelihood, and its warnings."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from symcalc.errors import InputError, NoAnswerError
+from symcalc.inference.hypotheses import Hypotheses
+from symcalc.inference.interval import interval
+from symcalc.inference.limits import LimitOptions, limit
+from symcalc.inference.low_counts import FEW_EVENTS
+from symcalc.inference.methods import MethodOptions
+from symcalc.inference.results import ConfidenceInterval, Limit, Significance
+from symcalc.inference.significance import TOYS_REMEDY, significance
+from symcalc.results import Notice
+from symcalc.unbinned.asimov import expected_events
+from symcalc.unbinned.density.density import UndefinedError, Values
+from symcalc.unbinned.likelihood import UnbinnedLikelihood
+from symcalc.unbinned.mixture import Mixture
+
+R = TypeVar("R", Significance, Limit, ConfidenceInterval)
+
+
+@dataclass(frozen=True)
+class Question:
+    """A model and its events, ready for the inference layer.
+
+    Attributes
+    ----------
+    likelihood
+        That of the ``hypotheses``.
+    model
+        The likelihood in words.
+    values
+        Of every name: the best fit, or without one the model's own.
+    fault
+        Why the events have no best fit, if they have none.
+    """
+
+    hypotheses: Hypotheses
+    likelihood: UnbinnedLikelihood
+    model: str
+    values: Values
+    warnings: tuple[Notice, ...]
+    fault: InputError | NoAnswerError | None = None
+
+    def significance(self, options: MethodOptions, asimov: str | None) -> Significance:
+        """Is it there?"""
+        at_null = self._at_null()
+        with self._explaining():
+            result = significance(self.hypotheses, self.model, options, asimov)
+        return self._warned(result, None if result.toys else at_null, TOYS_REMEDY)
+
+    def limit(
+        self, cl: float | str, mu: float, asimov: str | None, cls_only: bool, how: MethodOptions
+    ) -> Limit:
+        """How large can it be?"""
+        options = LimitOptions.checked(self.hypotheses, cl, mu, asimov, cls_only, how)
+        at_null = dict(self._at_null())
+        nominal = self.likelihood.values(self.likelihood.parameters.nominal[0])
+        for place in self.hypotheses.signal_shape:
+            name = self.likelihood.mixture.names[place]
+            at_null[name] = nominal[name]
+        with self._explaining():
+            result = limit(self.hypotheses, self.model, options)
+        return self._warned(result, None if result.toys else at_null, TOYS_REMEDY)
+
+    def interval(self, cl: float | str | None, method: str | None) -> ConfidenceInterval:
+        """How large is it?"""
+        with self._explaining():
+            result = interval(self.hypotheses, self.model, cl, method)
+        return self._warned(result, self.values, "")
+
+    def _at_null(self) -> Values:
+        """The ``values`` with no signal, or an error if the model has no density there."""
+        hypotheses, mixture = self.hypotheses, self.likelihood.mixture
+        values = {**self.values, mixture.names[hypotheses.poi]: hypotheses.null}
+        try:
+            mixture.at(values)
+        except UndefinedError as fault:
+            raise InputError(
+                f"null: {fault}; give the value that {hypotheses.name} has with no signal"
+            ) from None
+        return values
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        """Where there is no answer, the fault of the best fit says why."""
+        try:
+            yield
+        except NoAnswerError as error:
+            raise self.fault or error from None
+
+    def _warned(self, result: R, counted_at: Values | None, remedy: str) -> R:
+        """With the model's warnings. An asymptotic result has its events ``counted_at`` values."""
+        notices = list(self.warnings)
+        if counted_at is not None and all(n.code != "low_counts" for n in result.warnings):
+            notices += self._low_counts(counted_at, remedy)
+        return replace(result, warnings=(*notices, *result.warnings))
+
+    def _low_counts(self, values: Values, remedy: str) -> Iterator[Notice]:
+        count = carrying_events(self.likelihood.mixture, values, self.hypotheses.poi)
+        if count < FEW_EVENTS * (1 - 1e-6):
+            yield Notice(
+                "low_counts",
+                f"The result rests on about {count:.2g} events, expected where "
+                f"{self.hypotheses.name} has its effect. With under {FEW_EVENTS}, the asymptotic "
+                f"formula can be far off. {remedy}".strip(),
+            )
+
+
+def carrying_events(mixture: Mixture, values: Values, place: int) -> float:
+    """How many of the expected events determine one parameter: (Σ|s|)²/Σs², with their scores s.
+
+    For a flat signal in a window, these are the events in that window.
+    """
+    nodes, at_points = expected_events(mixture, values), mixture.at(values)
+    size = square = 0.0
+    for block in nodes.blocks():
+        scores = at_points(block.points).scores[place]
+        size, square = size + block.weights @ np.abs(scores), square + block.weights @ scores**2
+    return float(size**2 / square) if square else np.nan

@@ -1,0 +1,181 @@
+"""The likelihood that a question is put to: that of the unweighted events, in either fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symcalc.errors import InputError, NoAnswerError, listing, unknown
+from symcalc.inference.hypotheses import Hypotheses
+from symcalc.reading.node import argument
+from symcalc.results import Notice
+from symcalc.unbinned.efficiency import PerfectEfficiency
+from symcalc.unbinned.events import Events
+from symcalc.unbinned.full_model import FullModel
+from symcalc.unbinned.goodness_of_fit import misfit
+from symcalc.unbinned.likelihood import UnbinnedLikelihood
+from symcalc.unbinned.mixture import Mixture
+from symcalc.unbinned.selection import EventSource, check_not_empty, select, without_absent_control
+from symcalc.unbinned.solving import solve
+from symcalc.unbinned.spec import Spec, yield_of
+from symcalc.unbinned.spurious import is_spurious
+from symcalc.unbinned.unused_errors import unused_errors
+from symcalc.weighted.questions import Question
+
+_PURPOSE = "a likelihood"
+_NO_LIKELIHOOD = "is no likelihood, so it gives no significance, limit or profile interval"
+
+
+@dataclass(frozen=True)
+class Focus:
+    """What a user asks about. A species names its yield."""
+
+    poi: str | None = None
+    null: float = 0.0
+    fix: Mapping[str, float] | None = None
+    start: Mapping[str, float] | None = None
+
+
+@np.errstate(all="ignore")
+def prepare(
+    spec: Spec,
+    events: EventSource | None,
+    focus: Focus,
+    weights: str | ArrayLike | None = None,
+    where: str | None = None,
+    conventional: bool = False,
+) -> Question:
+    """Check a question, read its events, and fit them once for the warnings."""
+    mixture, described, words = _mixture(spec, conventional)
+    poi = _default_poi(spec, mixture) if focus.poi is None else argument("poi", focus.poi).text()
+    _check_poi(spec, mixture, poi)
+    fix = _numbers(spec, "fix", focus.fix)
+    # What the likelihood has no place for is a constant to it.
+    constants = {name: fix.pop(name) for name in list(fix) if _key(spec, name) not in mixture.names}
+    if constants:
+        spec = spec.with_values(constants)
+        mixture, described, words = _mixture(spec, conventional)
+    start = spec.starting_values(focus.start)
+    shapes = [component.density for component in mixture.components.values()]
+    for shape in shapes:
+        shape.check(start | {_key(spec, name): value for name, value in fix.items()})
+
+    sample, notices = _unweighted(spec, events, mixture, weights, where)
+    likelihood = UnbinnedLikelihood.of(mixture, spec.parameters, start, sample)
+    species = {yield_of(name): name for name in spec.species if name not in spec.parameters}
+    index = {species.get(name, name): place for place, name in enumerate(mixture.names)}
+    parameters = replace(likelihood.parameters, index=index).fixing(fix)
+    likelihood = replace(likelihood, parameters=parameters, spec=described)
+    hypotheses = Hypotheses.about(likelihood, poi, focus.null, fix).with_signal_shape_found()
+
+    notices += unused_errors(described, shapes if conventional else spec.all_shapes)
+    if mixture.efficiency.uncertain:
+        message = f"the error on {spec.efficiency.place} has no effect here; fit takes it in"
+        notices.append(Notice("unused_error", message))
+    nominal = likelihood.values(parameters.nominal[0])
+    question = Question(hypotheses, likelihood, words, nominal, tuple(notices))
+    return question if sample is None else _with_best_fit(question, sample)
+
+
+def _with_best_fit(question: Question, sample: Events) -> Question:
+    """Spikes and negative densities are ruled out, unless the best fit itself is one."""
+    likelihood, mixture = question.likelihood, question.likelihood.mixture
+    try:
+        values = solve(likelihood, "the fit").values
+    except (InputError, NoAnswerError) as fault:
+        return replace(question, fault=fault)
+    shapes = {name: component.density for name, component in mixture.components.items()}
+    notices = [notice for shape in shapes.values() for notice in shape.notices(values)]
+    if mixture.efficiency.is_perfect:
+        notices += misfit(shapes, values, sample)
+    if not is_spurious(mixture, values, likelihood.constants):
+        likelihood = likelihood.screened()
+    return replace(
+        question,
+        hypotheses=replace(question.hypotheses, likelihood=likelihood),
+        likelihood=likelihood,
+        values=values,
+        warnings=(*question.warnings, *notices),
+    )
+
+
+def _mixture(spec: Spec, conventional: bool) -> tuple[Mixture, Spec, str]:
+    """The unweighted fit, the part of the model that it describes, and its name."""
+    if conventional:
+        return FullModel.of(spec), spec, f"Conventional extended fit of {', '.join(spec.variables)}"
+    if spec.discriminating:
+        described = replace(spec, control={}, efficiency=PerfectEfficiency())
+        mixture = Mixture(spec.shapes("discriminating", _PURPOSE))
+    elif spec.efficiency.is_perfect:
+        described, mixture = spec, Mixture(spec.shapes("control", _PURPOSE))
+    else:
+        raise spec.error(
+            f"a fit weighted by 1/efficiency {_NO_LIKELIHOOD}; use --conventional, which has the "
+            "efficiency in its likelihood, or take the errors of zcalc fit"
+        )
+    return mixture, described, f"Extended unbinned fit of {', '.join(mixture.ranges)}"
+
+
+def _default_poi(spec: Spec, mixture: Mixture) -> str:
+    """The first species, or if its yield is fixed, the first parameter."""
+    first = mixture.species[0]
+    shapes = [name for name in spec.parameters if name in mixture.names[len(mixture.yields) :]]
+    return shapes[0] if spec.parameters[yield_of(first)].fixed and shapes else first
+
+
+def _key(spec: Spec, name: str) -> str:
+    """Where a name that the user typed stands among the parameters."""
+    return yield_of(name) if name in spec.species else name
+
+
+def _numbers(spec: Spec, option: str, given: Mapping[str, float] | None) -> dict[str, float]:
+    """Values by the name of a parameter, a constant or a species, checked."""
+    entries = argument(option, {} if given is None else given).entries()
+    spec.typed_names(option, {name: node.number() for name, node in entries.items()})
+    known = {*spec.parameters, *spec.species} - set(map(yield_of, spec.species))
+    for name in entries.keys() - known:
+        raise unknown("parameter or species", name, known, option)
+    return {name: node.number() for name, node in entries.items()}
+
+
+def _check_poi(spec: Spec, mixture: Mixture, poi: str) -> None:
+    if poi in spec.species and poi in spec.parameters:
+        raise InputError(f"poi: {poi!r} names both a species and a parameter")
+    if poi not in spec.parameters or poi in mixture.names:
+        return
+    if spec.parameters[poi].fixed:
+        raise InputError(f"poi: {poi} is fixed in the model; free it, or choose another")
+    if not any(poi in shape.parameters for shape in spec.all_shapes):
+        raise InputError(f"poi: nothing determines {poi}: no shape depends on it")
+    raise InputError(
+        f"poi: {poi} is found by the fit of {listing(spec.control)} with sWeights, which "
+        f"{_NO_LIKELIHOOD}; use --conventional, which fits every variable at once, or take the "
+        "errors of zcalc fit"
+    )
+
+
+def _unweighted(
+    spec: Spec,
+    events: EventSource | None,
+    mixture: Mixture,
+    weights: str | ArrayLike | None,
+    where: str | None,
+) -> tuple[Events | None, list[Notice]]:
+    """The events that the fit uses, and the warnings about their selection."""
+    if events is None:
+        if weights is not None or where is not None:
+            raise InputError("weights and where need events")
+        return None, []
+    notices: list[Notice] = []
+    if mixture.ranges.keys() != spec.variables.keys():
+        spec, notices = without_absent_control(spec, events)
+    selection = select(spec, events, spec.variables, weights, where)
+    check_not_empty(selection, spec.variables)
+    if selection.sample.is_weighted:
+        raise InputError(
+            f"weights: a fit of weighted events {_NO_LIKELIHOOD}; take the errors of zcalc fit, "
+            "or give the events without weights, with their efficiency in the model and "
+            "--conventional"
+        )
+    return selection.sample, [*notices, *selection.warnings]
