@@ -228,7 +228,7 @@ class Spec:
         refuse(total < -rounding, "has a negative total with the signal, {}", total)
         if self.observed is not None:
             empty = rounding == 0
-            for modifier in self.modifiers:
+            for modifier in self.modifiers if empty.any() else ():
                 if modifier.kind == "shift":
                     empty[:, modifier.regions] &= (modifier.up == 0).all(axis=0)
             refuse(empty & (self.observed > 0), "has {} events, but no sample", self.observed)

@@ -15,17 +15,17 @@ from symcalc.inference.asymptotics import (
     OBSERVED,
     SIGMAS,
     AsymptoticCLs,
+    cls_at,
     following,
-    log_cls_table,
 )
-from symcalc.inference.crossings import LOST, Crossings, crossings
+from symcalc.inference.crossings import LOST, TOO_FAR, Crossings, crossings
 from symcalc.inference.fit import CLOSE, checked, is_better
 from symcalc.inference.hypotheses import Asimov, Hypotheses
-from symcalc.inference.likelihood import Starts
+from symcalc.inference.likelihood import Fit, Starts
 from symcalc.inference.low_counts import rests_on_few_events
 from symcalc.inference.notices import second_minimum
-from symcalc.inference.profile import Profile, Walkers
-from symcalc.inference.profile_interval import Ends, profile_interval, rough_error
+from symcalc.inference.profile import Profile
+from symcalc.inference.profile_interval import FAR, Ends, profile_interval, rough_error
 from symcalc.results import Notice
 
 #: ln CLs at some values, each for its own point and its own column of outcomes.
@@ -46,7 +46,7 @@ def solve_for_limits(
         share: Array = np.maximum(log_cls(null + distance, curves) / np.log1p(-cl), 0)
         return np.sqrt(share)
 
-    return crossings(ratio, guess, scale / _SEARCH, scale * _SEARCH)
+    return crossings(ratio, guess, scale / _SEARCH, scale * _SEARCH, scale * FAR)
 
 
 class AsymptoticLimits:
@@ -67,6 +67,7 @@ class AsymptoticLimits:
     expected: Profile
     scale: Array
     cls: Array
+    _deciding: tuple[Fit, Fit | None]  # the held fits of the Asimov and the observed data
 
     def __init__(self, hypotheses: Hypotheses, asimov: Asimov) -> None:
         self.hypotheses, self.asimov = hypotheses, asimov
@@ -78,7 +79,8 @@ class AsymptoticLimits:
 
     def solve(self, tested: float, cl: float | None) -> None:
         """Find CLs at the value ``tested``, and with a confidence level, the limits too."""
-        hypotheses, self._tested, self._cl = self.hypotheses, tested, cl or 0.0
+        hypotheses, self._cl = self.hypotheses, cl or 0.0
+        self._tested = max(tested, hypotheses.null)
         if hypotheses.likelihood.observed is None:
             self._from_truth()
             return
@@ -89,30 +91,25 @@ class AsymptoticLimits:
             return
         self.unbounded = unbounded = hypotheses.observed(known=observed.known)
         self.interval = _interval_if_any(unbounded)
-        observed.learn(unbounded.known)
+        observed.learn_from(unbounded)
         observed.settled(self._from_truth)
         if is_better(observed.best, unbounded.best).any():
-            unbounded.learn(observed.known)
+            unbounded.learn(observed.free.starts)
             self.interval = _interval_if_any(unbounded)
 
     def curve(self, values: Array) -> Array:
         """ln CLs of the first point, (values, outcomes)."""
-        return log_cls_table(self.expected, self.observed, np.zeros(len(values), np.intp), values)
+        rows, values = np.zeros(len(values), np.intp), np.maximum(values, self.hypotheses.null)
+        return cls_at(self.expected, self.observed, rows, values).log_cls
 
     def rests_on_few_events(self) -> Mask:
         """Where the test at the observed or the median limit, or else at CLs, has low counts."""
-        hypotheses, points = self.hypotheses, self.hypotheses.points
-        found = np.zeros(len(points), dtype=bool)
-        for profile, column in ((self.expected, MEDIAN), (self.observed, OBSERVED)):
-            if profile is None:
-                continue
-            data, best = profile.data, profile.best
-            if data.counts.min() > 20:  # No fit at a limit takes so many events below five.
-                continue
-            values = self._deciding_values(column)
-            held = Walkers(profile, points).move(values, points)
-            few = rests_on_few_events(hypotheses.likelihood, data, hypotheses.poi, held, best)
-            found |= few & ~held.failed
+        likelihood, poi = self.hypotheses.likelihood, self.hypotheses.poi
+        found = np.zeros(len(self.cls), dtype=bool)
+        for profile, held in zip((self.expected, self.observed), self._deciding, strict=True):
+            if profile is not None and held is not None:
+                few = rests_on_few_events(likelihood, profile.data, poi, held, profile.best)
+                found |= few & ~held.failed
         return found
 
     def about_rivals(self) -> list[Notice]:
@@ -127,10 +124,10 @@ class AsymptoticLimits:
             return []
         every, ours = np.arange(len(rivals.rows)), np.log(self.cls[rivals.rows, column] + 1e-300)
         local = self._following(rivals)
-        theirs = log_cls_table(*local, every, np.full(len(every), self._tested))[:, column]
+        theirs = cls_at(*local, every, np.full(len(every), self._tested)).log_cls[:, column]
         change = np.where(np.maximum(ours, theirs) > _TOO_SMALL, np.abs(theirs - ours), 0)
         if self.limits is not None:
-            at_limit = log_cls_table(*local, every, self._deciding_values(column)[rivals.rows])
+            at_limit = cls_at(*local, every, self._deciding_values(column)[rivals.rows]).log_cls
             moved = np.abs(at_limit[:, column] - np.log1p(-self._cl))
             change = np.fmax(change, np.where(np.isnan(self.limits[rivals.rows, column]), 0, moved))
         change = np.nan_to_num(change)
@@ -162,8 +159,10 @@ class AsymptoticLimits:
         checked(self.expected.best)
         if self._cl:
             self.limits = self._limits()
-        tested = np.full(len(points), max(self._tested, hypotheses.null))
-        self.cls = np.exp(log_cls_table(self.expected, self.observed, points, tested))
+        tested = cls_at(self.expected, self.observed, points, np.full(len(points), self._tested))
+        self.cls = np.exp(tested.log_cls)
+        if not self._cl:
+            self._deciding = tested.on_expected, tested.on_observed
         if np.isnan(self.cls).any():
             raise NoAnswerError(f"the fit at {hypotheses.name} = {self._tested:g} did not converge")
 
@@ -188,9 +187,10 @@ class AsymptoticLimits:
                 distances[pending],
                 scale[pending],
             )
-            pending = log_cls.confirm()
+            pending = log_cls.confirm(outcome != TOO_FAR)
             if not pending.size:
                 break
+        self._deciding = log_cls.latest_fits()
         if (outcome == LOST).any():
             value = hypotheses.null + distances[outcome == LOST][0]
             place = hypotheses.batch.place(int(points[outcome == LOST][0]))
@@ -214,7 +214,7 @@ class AsymptoticLimits:
 
     def _deciding_values(self, column: int) -> Array:
         """An outcome's limits, or the tested value where it has none, (points,)."""
-        tested = np.full(len(self.cls), max(self._tested, self.hypotheses.null))
+        tested = np.full(len(self.cls), self._tested)
         if self.limits is None:
             return tested
         return np.where(np.isnan(self.limits[:, column]), tested, self.limits[:, column])

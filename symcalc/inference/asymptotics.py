@@ -3,12 +3,14 @@
 Tables of outcomes have a column for each of the five expected quantiles, and then one for the data.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from symcalc import kernels
-from symcalc.arrays import Array, Index
+from symcalc.arrays import Array, Index, Mask
 from symcalc.inference.hypotheses import Asimov, Hypotheses
-from symcalc.inference.likelihood import Starts
+from symcalc.inference.likelihood import Fit, Starts
 from symcalc.inference.profile import Profile, Walkers
 from symcalc.inference.test_statistics import root_q_mu_tilde
 
@@ -54,12 +56,10 @@ class AsymptoticCLs:
     ) -> None:
         self.expected, self.observed = expected, observed
         self.rows, self.columns = rows, columns
-        _ = expected.best  # Walkers start from the minima that are known.
         self._on_expected = Walkers(expected, rows)
         self._of_data = np.flatnonzero(columns == OBSERVED)
         self._on_observed = None
         if observed is not None and self._of_data.size:
-            _ = observed.best
             self._on_observed = Walkers(observed, rows[self._of_data])
 
     def __call__(self, values: Array, curves: Index) -> Array:
@@ -73,30 +73,47 @@ class AsymptoticCLs:
             excess[is_data] = observed_excess(seen, asimov_root[is_data])
         return log_cls(asimov_root, excess)
 
-    def confirm(self) -> Index:
-        """Search for lower minima at each curve's last value; return the curves that have one."""
-        lowered = self._on_expected.confirm(np.arange(len(self.rows)))
+    def latest_fits(self) -> tuple[Fit, Fit | None]:
+        """The last held fits: of the Asimov data at the medians, and of the observed data."""
+        at_median = self._on_expected.fit.take(self.columns == MEDIAN)
+        return at_median, None if self._on_observed is None else self._on_observed.fit
+
+    def confirm(self, chosen: Mask) -> Index:
+        """Search for lower minima at some curves' last values; return the curves that have one."""
+        lowered = self._on_expected.confirm(np.flatnonzero(chosen))
         if self._on_observed is not None:
-            lowered[self._of_data] |= self._on_observed.confirm(np.arange(len(self._of_data)))
+            lowered[self._of_data] |= self._on_observed.confirm(
+                np.flatnonzero(chosen[self._of_data])
+            )
         return np.flatnonzero(lowered)
 
 
-def log_cls_table(expected: Profile, observed: Profile | None, rows: Index, values: Array) -> Array:
-    """ln CLs of every outcome, (values, outcomes), from one fit of each data set at each value."""
-    asimov_root = confirmed_root(expected, rows, values)
-    excess = np.tile(SIGMAS[: OBSERVED + (observed is not None)], (len(rows), 1))
-    if observed is not None:
-        excess[:, OBSERVED] = observed_excess(confirmed_root(observed, rows, values), asimov_root)
-    return log_cls(asimov_root[:, None], excess)
-
-
-def confirmed_root(profile: Profile, rows: Index, values: Array) -> Array:
-    """√q̃_μ of some of a profile's data sets, each at its own value."""
-    _ = profile.best
+def held_fits(profile: Profile, rows: Index, values: Array) -> Fit:
+    """The lowest fits of some of a profile's data sets, each with its own value held."""
     walkers, every = Walkers(profile, rows), np.arange(len(rows))
     walkers.move(values, every)
     walkers.confirm(every)
-    return root_q_mu_tilde(walkers.fit, profile.best.take(rows), profile.poi)
+    return walkers.fit
+
+
+class Tested(NamedTuple):
+    """ln CLs of every outcome, (values, outcomes), and the held fits that it comes from."""
+
+    log_cls: Array
+    on_expected: Fit
+    on_observed: Fit | None
+
+
+def cls_at(expected: Profile, observed: Profile | None, rows: Index, values: Array) -> Tested:
+    """Test some rows, each at its own value, with one fit of each data set."""
+    on_expected, on_observed = held_fits(expected, rows, values), None
+    asimov_root = root_q_mu_tilde(on_expected, expected.best.take(rows), expected.poi)
+    excess = np.tile(SIGMAS[: OBSERVED + (observed is not None)], (len(rows), 1))
+    if observed is not None:
+        on_observed = held_fits(observed, rows, values)
+        seen = root_q_mu_tilde(on_observed, observed.best.take(rows), observed.poi)
+        excess[:, OBSERVED] = observed_excess(seen, asimov_root)
+    return Tested(log_cls(asimov_root[:, None], excess), on_expected, on_observed)
 
 
 def following(

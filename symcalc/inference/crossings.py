@@ -22,6 +22,7 @@ FOUND, TOO_NEAR, TOO_FAR, EDGE, LOST = range(5)
 _ACCURACY = 1e-11
 _EDGE_ACCURACY = 1e-9
 _FIRST_STRIDE = 1.2  # in the logarithm of the distance
+_LEVEL = 0.01  # the power of the distance that a level ratio grows with
 _MOST_STEPS = 150
 
 
@@ -41,10 +42,16 @@ class Crossings(NamedTuple):
         return np.where(self.exists, self.distance, np.nan)
 
 
-def crossings(ratio: Ratio, guess: Array, least: Array, greatest: Array) -> Crossings:
-    """Find where each row's ``ratio`` is 1, between two positive distances. All are (rows,)."""
+def crossings(
+    ratio: Ratio, guess: Array, least: Array, greatest: Array, far: Array | None = None
+) -> Crossings:
+    """Find where each row's ``ratio`` is 1, between two positive distances. All are (rows,).
+
+    A ratio that has levelled off below 1 beyond the distance ``far`` is not followed further.
+    """
     count = len(guess)
     floor, ceiling = np.log(least), np.log(greatest)
+    horizon = ceiling if far is None else np.log(far)
     here = np.clip(np.log(guess), floor, ceiling)
     inner, outer = np.full(count, -np.inf), np.full(count, np.inf)  # the ratio is below 1; above
     outer_value = np.zeros(count)
@@ -83,7 +90,9 @@ def crossings(ratio: Ratio, guess: Array, least: Array, greatest: Array) -> Cros
             goal = np.where(halve, inner[rows] + width / 2, goal)
 
         is_jump = width < _EDGE_ACCURACY
-        ends = [is_found, outer[rows] <= floor[rows], inner[rows] >= ceiling[rows], is_jump]
+        is_level = is_inside & (now > horizon[rows]) & np.isinf(width) & ~(slope > _LEVEL)
+        is_too_far = (inner[rows] >= ceiling[rows]) | (is_level & (steps > 0))
+        ends = [is_found, outer[rows] <= floor[rows], is_too_far, is_jump]
         outcome[rows] = np.select(ends, [FOUND, TOO_NEAR, TOO_FAR, EDGE], LOST)
         earlier_miss[rows], last_miss[rows], last[rows] = last_miss[rows], miss, now
         goal = np.where(is_found & ~has_slope, now, goal)

@@ -23,11 +23,14 @@ from symcalc.inference.likelihood import (
 
 #: Two values of −ln L that differ by less are equal.
 TIE = 1e-6
+#: A gain in −ln L below this moves no answer, and is about what is left of a fit on a plateau.
+SLIGHT = 3e-4
 #: A minimum this little above the lowest is a rival to it: 4 in −2 ln L.
 CLOSE = 2.0
 
 _MOST_ROUNDS = 12
 _MOST_KEPT = 6  # minima of one row
+_MOST_EQUAL = 2  # of them that are equally low; a flat direction has any number
 _NEARBY = 0.02  # relative; equal minima this near each other are one
 _HANDICAP = 1e-3  # a fit that failed must be this much lower to cast doubt on one that converged
 
@@ -156,7 +159,7 @@ def search(
 
 def is_better(new: Fit, old: Fit) -> Mask:
     """In which rows a fit is clearly lower than another, or converged where that did not."""
-    return (new.nll < old.nll - TIE) | (new.converged & ~old.converged)
+    return (new.nll < old.nll - SLIGHT) | (new.converged & ~old.converged)
 
 
 def checked(fit: Fit) -> Fit:
@@ -184,7 +187,9 @@ def _ranked(rows: Index, fits: Fit, parameters: Parameters, points: Index) -> Mi
     start = for_points(parameters.start, points[rows])
     widths = for_points(parameters.widths, points[rows])
     unit = np.where(np.isfinite(widths) & (widths > 0), widths, np.abs(start))
-    kept = ~_repeated(rows, fits.x, height, unit)
+    starts_level = np.append(True, (rows[1:] != rows[:-1]) | (np.diff(height) > SLIGHT))
+    level = starts_level.cumsum()
+    kept = ~_repeated(level, fits.x, unit)
 
     above = height - height[np.searchsorted(rows, rows)]
     tied = (above <= TIE) & fits.converged
@@ -193,18 +198,24 @@ def _ranked(rows: Index, fits: Fit, parameters: Parameters, points: Index) -> Mi
     order = np.lexsort((np.where(tied, distance, 0), np.where(tied, 0, above), rows))
     order = order[kept[order]]
 
-    rank = np.arange(len(order)) - np.searchsorted(rows[order], rows[order])
+    order = order[_rank(level[order]) < _MOST_EQUAL]
+    rank = _rank(rows[order])
     order = order[(rank == 0) | (fits.converged[order] & (rank < _MOST_KEPT))]
     return Minima(rows[order], fits.take(order))
 
 
-def _repeated(rows: Index, x: Array, height: Array, unit: Array) -> Mask:
-    """Which of some fits, sorted by row and height, found the same minimum as an earlier one."""
-    repeated = np.zeros(len(rows), dtype=bool)
-    starts_level = np.append(True, (rows[1:] != rows[:-1]) | (np.diff(height) > TIE))
-    level = starts_level.cumsum()
+def _rank(groups: Index) -> Index:
+    """How many of its own group come just before each element."""
+    position = np.arange(len(groups))
+    is_first = np.append(True, groups[1:] != groups[:-1])
+    return position - np.maximum.accumulate(position * is_first)
+
+
+def _repeated(level: Index, x: Array, unit: Array) -> Mask:
+    """Which fits found the same minimum as an earlier one. Equally low ones share a ``level``."""
+    repeated = np.zeros(len(level), dtype=bool)
     # Each pass takes the first fit left on every level, and strikes out those near it.
-    left = np.arange(len(rows))
+    left = np.arange(len(level))
     for _ in range(_MOST_KEPT):
         first = left[np.searchsorted(level[left], level[left])]
         room = _NEARBY * (np.abs(x[left]) + np.abs(x[first]) + unit[left]) + 1e-9

@@ -7,18 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from symcalc import kernels
-from symcalc.arrays import Array
-from symcalc.inference.asymptotics import OBSERVED, SIGMAS, confirmed_root
+from symcalc.arrays import Array, Mask
+from symcalc.inference.asymptotics import OBSERVED, SIGMAS, held_fits
 from symcalc.inference.fit import checked, local_fit
 from symcalc.inference.hypotheses import Asimov, Hypotheses
 from symcalc.inference.likelihood import Data, Fit
 from symcalc.inference.methods import ToyOptions
-from symcalc.inference.profile import Walkers
 from symcalc.inference.test_statistics import root_q_mu_tilde
 from symcalc.inference.toys import TOY_TOLERANCE, Tally
 
 _STEP = 1.15  # from one distance of the grid to the next; ln CLs is interpolated between them
-_MOST_WIDENINGS = 3
+_MARGIN = 2  # steps on either side of an asymptotic limit
+_WIDENING = 6  # steps
+_MOST_WIDENINGS, _MOST_ATTEMPTS = 3, 10
 
 
 class Sampled(NamedTuple):
@@ -65,34 +66,46 @@ class LimitToys:
 
     def limits(self, guesses: Array, cl: float, tested: float) -> ToyLimits:
         """``guesses`` are the asymptotic limits, (outcomes,), with NaN where there is none."""
-        null = self.hypotheses.null
+        null, level = self.hypotheses.null, np.log1p(-cl)
         known = guesses[np.isfinite(guesses)] - null
         if not known.size:
             known = np.array([abs(tested - null) or 1.0])
-        nearest, farthest = known.min() * 0.7, known.max() * 1.4
-        for _ in range(_MOST_WIDENINGS):  # until the grid holds every limit
-            count = 2 + int(np.log(farthest / nearest) / np.log(_STEP))
-            distances = np.geomspace(nearest, farthest, count)
-            cls, variance, failed = self.sample(np.append(null + distances, tested))
-            too_far, too_near = (cls[0] < 1 - cl).any(), (cls[-2] > 1 - cl).any()
-            if not too_far and not too_near:
+        # The grid is of the distances unit·_STEP^k from the null. Only some k are sampled.
+        unit = known.min()
+        around = np.round(np.log(known / unit) / np.log(_STEP))
+        steps = np.unique(around[:, None] + np.arange(-_MARGIN, _MARGIN + 1))
+        first = self.sample(np.append(null + unit * _STEP**steps, tested))
+        cls, variance, failed = first.cls[:-1], first.variance[:-1], first.failed
+        for attempt in range(1, _MOST_ATTEMPTS):
+            wanted = _wanted_steps(steps, cls > 1 - cl, may_widen=attempt <= _MOST_WIDENINGS)
+            if not wanted.size:
                 break
-            nearest, farthest = nearest / (1 + 2 * too_far), farthest * (1 + 2 * too_near)
-        logs = np.log(np.maximum(cls[:-1], 0.1 / self.options.count))
-        columns = zip(logs.T, variance[:-1].T, strict=True)
-        found, errors = np.transpose([_crossing(distances, *c, np.log1p(-cl)) for c in columns])
-        return ToyLimits(cls[-1], null + found, errors, failed, ToyCurve(null + distances, logs))
+            more = self.sample(null + unit * _STEP**wanted, attempt)
+            order = np.argsort(np.append(steps, wanted))
+            steps, failed = np.append(steps, wanted)[order], failed + more.failed
+            cls = np.vstack([cls, more.cls])[order]
+            variance = np.vstack([variance, more.variance])[order]
 
-    def sample(self, values: Array) -> Sampled:
-        """CLs of every outcome at some values of the parameter of interest."""
+        distances, logs = unit * _STEP**steps, np.log(np.maximum(cls, 0.1 / self.options.count))
+        columns = zip(logs.T, variance.T, strict=True)
+        found, errors = np.transpose([_crossing(distances, *column, level) for column in columns])
+        curve = ToyCurve(null + distances, logs)
+        return ToyLimits(first.cls[-1], null + found, errors, failed, curve)
+
+    def sample(self, values: Array, attempt: int = 0) -> Sampled:
+        """CLs of every outcome at some values. Each ``attempt`` has toys of its own."""
         options, rows = self.options, np.zeros(len(values), dtype=np.intp)
         work = partial(_chunk, self.hypotheses, self.no_signal, self._truths(values))
-        size = max(self.hypotheses.likelihood.batch_size // 10, 20)
+        size = max(self.hypotheses.likelihood.batch_size // 4, 20)
+        stream = _MOST_ATTEMPTS * self.stream + attempt
         chunks = options.runner.toys(
-            work, options.count, chunk=size, seed=options.seed, stream=self.stream
+            work, options.count, chunk=size, seed=options.seed, stream=stream
         )
         tallies = reduce(lambda a, b: [x + y for x, y in zip(a, b, strict=True)], chunks)
-        seen = None if self.observed is None else confirmed_root(self.observed, rows, values)
+        seen = None
+        if self.observed is not None:
+            held = held_fits(self.observed, rows, values)
+            seen = root_q_mu_tilde(held, self.observed.best.take(rows), self.hypotheses.poi)
 
         # The shares of the toys with and without signal that are as background-like as each outcome
         shares = np.empty((2, len(values), OBSERVED + (seen is not None)))
@@ -112,11 +125,8 @@ class LimitToys:
         """The vectors at which toys with each signal are drawn, (values, P)."""
         truths = np.tile(self.no_signal, (len(values), 1))
         if self.observed is not None and self.asimov is not Asimov.PREFIT:
-            _ = self.observed.best
-            walkers = Walkers(self.observed, np.zeros(len(values), dtype=np.intp))
-            walkers.move(values, np.arange(len(values)))
-            walkers.confirm(np.arange(len(values)))
-            truths = checked(walkers.fit).x
+            rows = np.zeros(len(values), dtype=np.intp)
+            truths = checked(held_fits(self.observed, rows, values)).x
         truths[:, self.hypotheses.poi] = values
         return truths
 
@@ -154,6 +164,21 @@ def _chunk(
         roots_without = roots(without, best_without, truth[poi], latest_without)
         tallies.append(Tally.of(roots_without, occurrences_without))
     return tallies
+
+
+def _wanted_steps(steps: Array, is_allowed: Mask, *, may_widen: bool) -> Array:
+    """Where to sample next, until each limit lies between two neighbouring steps of the grid.
+
+    ``is_allowed``, (steps, outcomes), says where CLs is above the level.
+    """
+    wanted = []
+    for allowed in is_allowed.T:
+        last = np.flatnonzero(allowed).max(initial=-1)
+        if 0 <= last < len(steps) - 1:
+            wanted.append((steps[last] + steps[last + 1]) // 2)
+        elif may_widen:
+            wanted.append(steps[0] - _WIDENING if last < 0 else steps[-1] + _WIDENING)
+    return np.setdiff1d(wanted, steps)
 
 
 def _crossing(grid: Array, logs: Array, variance: Array, level: float) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from symcalc.arrays import Array, Index, Mask
 
-_MAX_EVALUATIONS = 600
+_A_WHILE = 12  # evaluations
 _FULL_STEPS = 12
 _RIDGE = 1e-13  # lets a flat direction through Cholesky's test
 _ROUNDING = 8 * float(np.finfo(float).eps)
@@ -44,7 +44,9 @@ class Hessian(NamedTuple):
 
 # (parameters, the rows of the batch that they belong to) -> (value, gradient, Hessian)
 Objective = Callable[[Array, Index], tuple[Array, Array, Hessian]]
-# The same for all rows, without the value.
+# (where some rows are, where a straight step takes them, those rows) -> a better end of the step
+Bend = Callable[[Array, Array, Index], Array]
+# The same as an objective for all rows, without the value.
 Slopes = Callable[[Array], tuple[Array, Hessian]]
 
 
@@ -70,23 +72,36 @@ def minimize(
     *,
     tolerance: float = 1e-10,
     noise: float | Array = 0.0,
-    most_evaluations: int = _MAX_EVALUATIONS,
+    bend: Bend | None = None,
+    level: float = 0.0,
+    most_evaluations: int = 600,
 ) -> Descent:
-    """Minimise each row of ``start``, (batch, parameters). Equal bounds hold a parameter.
+    """Minimise each row of ``start``, (rows, P). Equal bounds hold a parameter.
 
-    A row ends once its Newton decrement is below ``tolerance`` times min(1, |value|), or below
-    ``noise``, what rounding leaves of it. That last step is still taken, which squares the error.
+    Parameters
+    ----------
+    tolerance, noise
+        A row ends once its Newton decrement is below ``tolerance`` times min(1, |value|), plus
+        ``noise``, what rounding leaves of it. That last step is still taken, which squares the
+        error.
+    bend
+        Brings a straight step back into a curved valley. A row gets it once two steps have failed.
+    level
+        A row that has gained less than this in a while, and promises little more, has converged
+        too. It is in a valley that falls ever more gently on its way to infinity.
+    most_evaluations
+        After so many, the rows that are left have failed.
     """
     low, high = np.full(start.shape, lower, dtype=float), np.full(start.shape, upper, dtype=float)
     x = np.minimum(np.maximum(start, low), high)
-    count = len(x)
-    found = Descent(x.copy(), np.full(count, np.inf), np.zeros(count, dtype=bool))
-    rows, floor = np.arange(count), np.full(count, noise)
-    trial, value = x, np.full(count, np.inf)
-    step, length, decrement = np.zeros(x.shape), np.ones(count), np.zeros(count)
+    size = len(x)
+    found = Descent(x.copy(), np.full(size, np.inf), np.zeros(size, dtype=bool))
+    rows, floor, failures = np.arange(size), np.full(size, noise), np.zeros(size, dtype=int)
+    trial, value, earlier = x, np.full(size, np.inf), np.full(size, np.inf)
+    step, length, decrement = np.zeros(x.shape), np.ones(size), np.zeros(size)
 
     with np.errstate(all="ignore"):
-        for _ in range(most_evaluations):
+        for count in range(1, most_evaluations + 1):
             reached, gradient, hessian = objective(trial, rows)
             better = is_lower(reached, value, decrement) & np.isfinite(gradient.sum(axis=1))
             if better.all():
@@ -94,13 +109,17 @@ def minimize(
                 step, decrement = _direction(x, gradient, hessian, low, high)
             else:
                 x, value = np.where(better[:, None], trial, x), np.where(better, reached, value)
-                length = np.where(better, 1.0, length / 3)
+                length, failures = np.where(better, 1.0, length / 3), failures + ~better
                 if better.any():
                     step[better], decrement[better] = _direction(
                         x[better], gradient[better], hessian.take(better), low[better], high[better]
                     )
             trial = np.minimum(np.maximum(x + length[:, None] * step, low), high)
             done = better & (decrement <= tolerance * np.minimum(np.abs(value), 1) + floor)
+            if level and count % _A_WHILE == 0:
+                is_level = (earlier[rows] - value < level) & (decrement < 100 * level) & ~done
+                earlier[rows], done = value, done | is_level
+                trial[is_level], decrement[is_level] = x[is_level], 0
             ended = done | ~(length > 1e-18) | ~np.isfinite(value + decrement)
             if ended.any():
                 found.x[rows[ended]] = np.where(done[:, None], trial, x)[ended]
@@ -108,10 +127,14 @@ def minimize(
                 found.converged[rows[done]] = True
                 if ended.all():
                     break
-                state = rows, x, trial, value, step, length, decrement, low, high, floor
-                rows, x, trial, value, step, length, decrement, low, high, floor = (
-                    part[~ended] for part in state
-                )
+                going = ~ended
+                rows, floor, failures = rows[going], floor[going], failures[going]
+                x, trial, low, high = x[going], trial[going], low[going], high[going]
+                value, decrement = value[going], decrement[going]
+                step, length = step[going], length[going]
+            if bend is not None and failures.max() >= 2:
+                curved = failures >= 2
+                trial[curved] = bend(x[curved], trial[curved], rows[curved])
         else:
             found.x[rows], found.value[rows] = x, value
     return found

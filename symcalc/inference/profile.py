@@ -11,7 +11,7 @@ import numpy as np
 
 from symcalc.arrays import Array, Index, Mask
 from symcalc.errors import NoAnswerError
-from symcalc.inference.fit import CLOSE, TIE, Minima, descend, is_better, search
+from symcalc.inference.fit import CLOSE, SLIGHT, Minima, descend, is_better, search
 from symcalc.inference.likelihood import FAILED, AnyLikelihood, Bounds, Data, Fit, Starts
 
 T = TypeVar("T")
@@ -59,6 +59,7 @@ class Profile:
         self.revisions = 0
         self._null_bounds = (self.bounds if null_bounds is None else null_bounds).holding(poi, null)
         self._known = [] if known is None else [known]
+        self._has_learned = np.zeros(len(data), dtype=bool)
         self._rivals: list[Starts] = []
         self._best_is_exact = best is not None
         self._free = free if best is None else Minima(np.arange(len(data)), best)
@@ -96,13 +97,41 @@ class Profile:
             return found[0]
         return Starts.joined([*found, *self._known])
 
+    def branches(self) -> Starts:
+        """Where to follow each data set from: its best fit, or all its minima if it has several."""
+        best = Starts.one_each(self.best.x)
+        if not self.thorough:
+            return self.known
+        if not self.has_several.any():
+            return best
+        every, alone = self.known, ~self.has_several
+        wanted = self.has_several[every.rows]
+        parts = Starts(best.rows[alone], best.x[alone]), Starts(every.rows[wanted], every.x[wanted])
+        return Starts.joined(parts)
+
+    @property
+    def has_several(self) -> Mask:
+        """Which data sets have shown more than one minimum in some fit."""
+        found = self._has_learned.copy()
+        for minima in (self._free, self._at_null):
+            if minima is not None:
+                found[minima.rows[~minima.is_lowest]] = True
+        return found
+
     def held(self, values: Array) -> Fit:
         """The lowest fit of each data set with the parameter of interest at its value, (rows,)."""
         return self._first_fit(self.bounds.holding(self.poi, values)).lowest
 
+    def learn_from(self, other: "Profile") -> None:
+        """Take in what a profile of the same data, with other bounds, knows of further minima."""
+        known = other.known
+        is_news = other.has_several[known.rows]
+        self.learn(Starts(known.rows[is_news], known.x[is_news]))
+
     def learn(self, starts: Starts) -> None:
         """Take in minima that were found elsewhere."""
         if len(starts.rows):
+            self._has_learned[starts.rows] = True
             self._known.append(starts)
             self._share(starts)
 
@@ -184,18 +213,31 @@ class Walkers:
 
     def __init__(self, profile: Profile, rows: Index) -> None:
         self.profile, self.rows = profile, rows
-        self._positions = profile.known.for_rows(rows)
+        self._positions = profile.branches().for_rows(rows)
+        self._moves = np.zeros(len(rows), dtype=int)
         self._values = np.full(len(rows), np.nan)
         size = self._positions.x.shape[1]
+        self._drift = np.zeros((len(rows), size))  # of each parameter, with that of interest
         #: The latest fit of each walker.
         self.fit = Fit(np.zeros((len(rows), size)), self._values.copy(), np.full(len(rows), FAILED))
 
     def move(self, values: Array, which: Index) -> Fit:
         """Fit the walkers ``which`` with the parameter of interest held at ``values``."""
         self._values[which] = values
+        self._moves[which] += 1
         data, bounds = self._held(which)
-        starts = self._positions.for_rows(which)
-        self._keep(which, descend(self.profile.likelihood, data, bounds, starts))
+        poi, (owners, x) = self.profile.poi, self._positions.for_rows(which)
+        distance = values[owners] - x[:, poi]
+        ahead = Starts(owners, x + self._drift[which[owners]] * distance[:, None])
+        minima = descend(self.profile.likelihood, data, bounds, ahead)
+        self._keep(which, minima)
+
+        # A walker that follows one minimum starts its next fit where this step points to.
+        is_alone = np.bincount(owners)[owners] == 1
+        is_alone &= minima.lowest.converged[owners] & (np.abs(distance) > 1e-9 * np.abs(x[:, poi]))
+        moved = minima.lowest.x[owners[is_alone]] - x[is_alone]
+        self._drift[which] = 0
+        self._drift[which[owners[is_alone]]] = moved / distance[is_alone, None]
         failed = which[self.fit.failed[which]]
         if failed.size and self.profile.thorough:
             self._search(failed)
@@ -215,7 +257,7 @@ class Walkers:
         rows = self.rows[which]
         rivals = minima.others(CLOSE)
         profile.note_rivals(Starts(rows[rivals.rows], rivals.fits.x))
-        below_best = minima.lowest.nll < profile.best.nll[rows] - TIE
+        below_best = minima.lowest.nll < profile.best.nll[rows] - SLIGHT
         is_news = (lowered[which] | below_best)[minima.rows] | ~minima.is_lowest
         is_news &= minima.fits.converged
         profile.learn(Starts(rows[minima.rows[is_news]], minima.fits.x[is_news]))
@@ -229,9 +271,14 @@ class Walkers:
     def _search(self, which: Index) -> Minima:
         data, bounds = self._held(which)
         latest = Minima(np.arange(len(which)), self.fit.take(which))
-        starts = self.profile.known.for_rows(self.rows[which])
+        # A minimum can vanish on a walker's way and come back, so all that are known start again.
+        owners, x = self.profile.known.for_rows(self.rows[which])
+        again = self.profile.has_several[self.rows[which]] & (self._moves[which] > 1)
+        again = (again | latest.fits.failed)[owners]
+        starts = Starts(owners[again], x[again])
         minima = search(self.profile.likelihood, data, bounds, starts, latest)
         self._keep(which, minima)
+        self._drift[which[is_better(minima.lowest, latest.fits)]] = 0
         return minima
 
     def _keep(self, which: Index, minima: Minima) -> None:

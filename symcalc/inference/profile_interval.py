@@ -5,13 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from symcalc.arrays import Array, Index, Mask, for_points
-from symcalc.inference.crossings import EDGE, LOST, TOO_FAR, TOO_NEAR, crossings
+from symcalc.inference.crossings import EDGE, FOUND, LOST, TOO_FAR, TOO_NEAR, crossings
 from symcalc.inference.fit import TIE, checked
 from symcalc.inference.likelihood import AnyLikelihood, Data, Fit
 from symcalc.inference.profile import Profile, Walkers
 from symcalc.inference.test_statistics import root_t_mu
 
-_NEAREST, _FARTHEST = 1e-7, 1e6  # an end is sought within these factors of the rough error
+#: A profile that is level at this many times the rough error stays so.
+FAR = 1e3
+
+_NEAREST, _FARTHEST = 1e-7, 1e8  # an end is sought within these factors of the rough error
 _MOST_ROUNDS = 6
 
 
@@ -65,6 +68,7 @@ def ends_around(profile: Profile, rows: Index, centres: Fit, sigmas: float) -> E
     distance, outcome = sigmas * scale, np.full(len(both), TOO_NEAR)
     least = scale * _NEAREST
     greatest = np.minimum(scale * _FARTHEST + 10 * np.abs(centre - profile.null), room)
+    far = scale * FAR + 2 * np.abs(centre - profile.null)
     pending = moving = np.flatnonzero(greatest > least)
     for _ in range(_MOST_ROUNDS):
         if not pending.size:
@@ -74,8 +78,11 @@ def ends_around(profile: Profile, rows: Index, centres: Fit, sigmas: float) -> E
             distance[pending],
             least[pending],
             greatest[pending],
+            far[pending],
         )
-        pending = np.flatnonzero(walkers.confirm(moving[outcome[moving] != TOO_NEAR]))
+        pending = np.flatnonzero(
+            walkers.confirm(moving[np.isin(outcome[moving], (FOUND, EDGE, LOST))])
+        )
 
     ends = centre + sides * np.where(outcome == TOO_NEAR, 0, distance)
     ends = np.where(outcome == TOO_FAR, bound, ends)

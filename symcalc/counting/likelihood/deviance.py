@@ -8,11 +8,16 @@ import numpy as np
 
 from symcalc.arrays import Array, Index, Mask, broadcastable
 from symcalc.counting.likelihood.rates import Expansion, Rates
+from symcalc.inference.likelihood import Bounds
 from symcalc.inference.newton import Hessian
 from symcalc.inference.quasi_newton import InverseGuess
 from symcalc.kernels.primitives import deviance
 
+#: The most regions for which a matrix between all of them is formed.
+MOST_REGIONS = 300
+
 _LEAST_SHARE = 0.3  # of a term's usual curvature, which keeps a guess of the Hessian positive
+_BENDS = 2
 _TRACE = 1e-6  # of the data's curvature in a free factor, in place of a constraint's
 
 
@@ -185,6 +190,32 @@ class Deviance:
         diagonal = np.where(precisions > 0, np.fmax(own, _LEAST_SHARE * precisions), 0)
         return woodbury(self.rates, expansion, terms.curvature, diagonal, free)
 
+    def towards_rates(self, x: Array, rows: Index, wanted: Array, bounds: Bounds) -> Array:
+        """The least change of x that gives some rates, (rows, regions), to first order.
+
+        Free factors change most readily, and the rates are met as closely as the counts fix them.
+        """
+        points, counts = self.data.points[rows], self.data.counts[rows]
+        expansion = self.rates.at(x, points)
+        precisions = broadcastable(self.constraints.precisions, points)
+        movable = (x > bounds.lower) & (x < bounds.upper)
+        inverse = woodbury(self.rates, expansion, 1 / np.maximum(counts, 0.1), precisions, movable)
+        change = inverse.directions @ (inverse.core @ (wanted - expansion.rates)[..., None])
+        return bounds.clip(x + np.nan_to_num(change[..., 0]))
+
+    def bent_step(self, bounds: Bounds, x: Array, end: Array, rows: Index) -> Array:
+        """Move the end of a step to where the rates are as its linear approximation promised.
+
+        Large counts make narrow valleys, which curve where factors multiply. A straight step soon
+        leaves such a valley; this one follows it.
+        """
+        before = self.rates.at(x, self.data.points[rows])
+        jacobian = by_place(self.rates, before.jacobian)
+        promised = before.rates + ((end - x)[:, None] @ jacobian)[:, 0]
+        for _ in range(_BENDS):
+            end = self.towards_rates(end, rows, promised, bounds.take(rows))
+        return end
+
     def _regions(self, x: Array, rows: Index) -> tuple[Counts, Expansion, Terms]:
         data = self.data if len(rows) == len(self.data) else self.data.take(rows)
         expansion = self.rates.at(x, data.points)
@@ -202,9 +233,9 @@ def woodbury(
     """
     usual = _LEAST_SHARE / np.maximum(np.abs(expansion.rates), 0.01)
     weights = np.where(np.isfinite(curvature), np.maximum(curvature, usual), usual)
-    jacobian = np.nan_to_num(by_place(rates, expansion.jacobian), posinf=0, neginf=0)
+    jacobian = by_place(rates, expansion.jacobian)
     from_data = (jacobian**2 @ weights[..., None])[..., 0]
-    diagonal = np.where(diagonal > 0, diagonal, _TRACE * from_data + 1e-30)
+    diagonal = np.where(diagonal > 0, diagonal, np.where(from_data > 0, _TRACE * from_data, 1))
     inverse = np.where(free, 1 / diagonal, 0)
     directions = jacobian * inverse[..., None]
     small = jacobian.mT @ directions

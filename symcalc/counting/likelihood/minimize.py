@@ -5,12 +5,14 @@ module handles what they cannot: a rate that wants to fall below zero, a start a
 negative, and a narrow curved valley.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from symcalc.arrays import Array, Index, broadcastable, for_points
 from symcalc.counting.likelihood.deviance import (
+    MOST_REGIONS,
     Constraints,
     Counts,
     Deviance,
@@ -24,9 +26,12 @@ from symcalc.inference.likelihood import CONVERGED, FAILED, IMPOSSIBLE, Bounds, 
 
 _ROUNDING = 1e-30  # of the Newton decrement, for each event
 _BATCH = 200_000  # numbers in the largest array of one batch, so that it stays in the cache
+_EVALUATIONS = 200
+_LEVEL = 1e-5  # of −ln L; a fit that runs off to infinity ends about this far above its limit
 _STIFFNESS = 30.0 ** np.arange(8)
 _LONGEST_STEP = 2.0  # of L-BFGS, in widths of a constraint
 _MANY_PARAMETERS = 24
+_ALMOST_ON, _JUST_INSIDE = 1e-3, 5e-12  # relative distances from a bound
 _FAINT = 1e-4  # below this signal over background, counts − rates costs four digits
 
 
@@ -70,9 +75,7 @@ class Fitter(NamedTuple):
                 deviance.with_hessian, slopes, start, self.bounds, self.tolerance, noise
             )
         else:
-            found = newton.minimize(
-                deviance.with_hessian, start, *self.bounds, tolerance=self.tolerance, noise=noise
-            )
+            found = self._by_newton(deviance, start, noise, np.arange(len(start)))
         return Fit(found.x, found.value, np.where(found.converged, CONVERGED, FAILED))
 
     def _by_gradient(self, deviance: Deviance, start: Array, noise: Array) -> newton.Descent:
@@ -83,14 +86,25 @@ class Fitter(NamedTuple):
             self.tolerance, noise,
         )  # fmt: skip
         for row in np.flatnonzero(~found.converged & np.isfinite(found.value))[:, None]:
-            found.x[row], found.value[row], found.converged[row] = newton.minimize(
-                lambda x, _, row=row: deviance.with_hessian(x, row),  # type: ignore[misc]
-                found.x[row],
-                *self.bounds.take(row),
-                tolerance=self.tolerance,
-                noise=noise[row],
-            )
+            again = self._by_newton(deviance, found.x[row], noise, row)
+            found.x[row], found.value[row], found.converged[row] = again
         return found
+
+    def _by_newton(
+        self, deviance: Deviance, start: Array, noise: Array, rows: Index
+    ) -> newton.Descent:
+        bent_step = partial(deviance.bent_step, self.bounds)
+        can_bend = not self.rates.is_linear and self.rates.shape[1] <= MOST_REGIONS
+        return newton.minimize(
+            lambda x, some: deviance.with_hessian(x, rows[some]),
+            start,
+            *self.bounds.take(rows),
+            tolerance=self.tolerance,
+            noise=noise[rows],
+            bend=(lambda x, end, some: bent_step(x, end, rows[some])) if can_bend else None,
+            level=_LEVEL,
+            most_evaluations=_EVALUATIONS,
+        )
 
 
 def minimize(fitter: Fitter, start: Array) -> Fit:
@@ -110,10 +124,10 @@ def minimize(fitter: Fitter, start: Array) -> Fit:
 def _minimize_batch(fitter: Fitter, start: Array) -> Fit:
     found = _with_rates_kept_positive(fitter, start)
     if found.status.any():
-        for remedy in (_from_positive_rates, _with_responses_pinned, _along_a_valley):
-            rows = np.flatnonzero(found.failed)
-            if rows.size:
-                found.put(rows, remedy(fitter.take(rows), found.take(rows)))
+        rows = np.flatnonzero(found.failed)
+        found.put(rows, _from_positive_rates(fitter.take(rows), found.take(rows)))
+    if not fitter.rates.is_linear:
+        _pin_vanishing_responses(fitter, found)
     if fitter.data.is_asimov:
         _refit_faint_signals(fitter, found)
     return found
@@ -200,35 +214,32 @@ def _from_positive_rates(fitter: Fitter, failed: Fit) -> Fit:
     return failed
 
 
-def _with_responses_pinned(fitter: Fitter, failed: Fit) -> Fit:
+def _pin_vanishing_responses(fitter: Fitter, found: Fit) -> None:
     """Finish fits in which a linear response crawls to zero, while a free factor makes up for it.
 
     The lowest value is then a limit. Holding the response just above zero comes within that much.
     """
-    lower, upper = (side.copy() for side in fitter.bounds)
-    movable = (broadcastable(fitter.constraints.precisions, fitter.data.points) > 0) & (
-        lower < upper
+    x, (lower, upper) = found.x, fitter.bounds
+    bound = np.where(x - lower < upper - x, lower, upper)
+    gap = np.abs(x / bound - 1)
+    is_constrained = broadcastable(fitter.constraints.precisions, fitter.data.points) > 0
+    is_near = (gap < _ALMOST_ON) & (gap > _JUST_INSIDE) & is_constrained
+    rows = np.flatnonzero(is_near.any(axis=1) & np.isfinite(found.nll))
+    if not rows.size or fitter.rates.shape[1] > MOST_REGIONS:
+        return
+    start = np.where(is_near, bound * (1 - _JUST_INSIDE), x)
+    held = Bounds(np.where(is_near, start, lower), np.where(is_near, start, upper))
+    pinned, start = fitter._replace(bounds=held).take(rows), start[rows]
+    deviance, rates = (
+        Deviance(pinned.rates, pinned.constraints, pinned.data),
+        pinned.rates_at(x[rows]),
     )
-    for bound in fitter.bounds:
-        near = movable & (np.abs(failed.x / bound - 1) < 0.01)
-        lower[near] = upper[near] = bound[near] * (1 - 5e-12)
-    rows = np.flatnonzero((lower != fitter.bounds.lower).any(axis=1))
-    if rows.size:
-        pinned = fitter._replace(bounds=Bounds(lower, upper)).take(rows)
-        held = _with_rates_kept_positive(pinned, pinned.bounds.clip(failed.x[rows]))
-        good = held.converged & (held.nll <= failed.nll[rows] * (1 + 1e-9) + 1e-9)
-        failed.put(rows[good], held.take(good))
-    return failed
-
-
-def _along_a_valley(fitter: Fitter, failed: Fit) -> Fit:
-    """Let the counts weigh in step by step, which widens a valley that huge counts make narrow."""
-    found, digits = failed, int(np.log10(fitter.data.counts.max() + 1))
-    for weight in 10.0 ** -np.arange(digits - 1, -1, -1) if digits > 3 else ():
-        found = _with_rates_kept_positive(fitter, found.x, weight=weight)
-    rows = np.flatnonzero(found.converged)
-    failed.put(rows, found.take(rows))
-    return failed
+    is_fixed = np.broadcast_to(is_constrained, x.shape)[rows]
+    factors_only = Bounds(*(np.where(is_fixed, start, side) for side in pinned.bounds))
+    start = deviance.towards_rates(start, np.arange(len(rows)), rates, factors_only)
+    again = _with_rates_kept_positive(pinned, start)
+    is_lower = again.converged & (again.nll <= found.nll[rows] * (1 + 1e-9) + 1e-9)
+    found.put(rows[is_lower], again.take(is_lower))
 
 
 def _refit_faint_signals(fitter: Fitter, found: Fit) -> None:

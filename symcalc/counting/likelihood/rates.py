@@ -164,6 +164,7 @@ class Products:
                 slopes, response.slots * regions + response.cells % regions, flat.shape[1]
             )
         jacobian = flat.reshape(-1, slots, regions)
+        flat[np.abs(flat) < _NO_RATE] = 0
         if model.shifts is not None:
             jacobian[:, model.shifts.places] += model.by_region(self._moves).sum(axis=2)
         return jacobian

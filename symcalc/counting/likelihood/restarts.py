@@ -9,8 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
-from symcalc.arrays import Array, Index, Mask, broadcastable, for_points
-from symcalc.counting.likelihood.deviance import Constraints, Counts, poisson, woodbury
+from symcalc.arrays import Array, Index, Mask, for_points
+from symcalc.counting.likelihood.deviance import (
+    MOST_REGIONS,
+    Constraints,
+    Counts,
+    Deviance,
+    poisson,
+    woodbury,
+)
 from symcalc.counting.likelihood.entries import SCALE, Entries
 from symcalc.counting.likelihood.minimize import is_wide
 from symcalc.counting.likelihood.rates import Products, Rates
@@ -22,7 +29,6 @@ _SIDE = np.array([0.15, 0.35, 0.6, 0.85, 1.1, 1.5, 2.0, 2.7, 3.6, 5.0])
 #: The values of θ at which each systematic is tried.
 GRID = np.concatenate([-_SIDE[::-1], [0.0], _SIDE])
 
-_MOST_REGIONS = 300  # for a matrix between all regions
 _SCAN_NUMBERS = 1_000_000  # in the largest array of one piece of a scan
 _PROMISING = 0.05  # a dip predicted to be this little above the best fit is always tried
 _FEW_DIPS, _MOST_DIPS = 2, 12
@@ -110,7 +116,7 @@ class Explorer:
         stiffness = np.broadcast_to(constraints.curvature, x.shape)[:, places, None]
         profile = step * (constraints.slope[:, places, None] + stiffness * step / 2)
         profile += np.vecdot(change, terms.slope[:, None, None])
-        if self.rates.shape[1] <= _MOST_REGIONS:
+        if self.rates.shape[1] <= MOST_REGIONS:
             core = woodbury(
                 self.rates, here, terms.curvature, constraints.curvature, bounds.free
             ).core
@@ -196,11 +202,18 @@ class Explorer:
         x[each, axes] += (
             np.tile(pulls, (len(rows), 1)) * radius[owners, None] * widths[owners[:, None], axes]
         )
-        # A signal strength that is free takes both signs.
-        signs = np.tile(np.where(cube[:, count] > -0.5, 1, -0.3), len(rows))
-        x[:, 0] *= np.where(precisions[owners, 0] > 0, 1, signs)
         x = centre + 0.97 * (own_bounds.clip(x) - centre)
-        return Starts(owners, self._at_the_datas_scale(x, data.take(owners), own_bounds))
+        if self._factors_multiply:  # Each signal strength then has its own solution for them.
+            x[:, 0] += np.tile(cube[:, count], len(rows)) * self._signal_range(data, widths)[owners]
+        scattered = self._at_the_datas_scale(own_bounds.clip(x), data.take(owners), own_bounds)
+        return Starts(owners, scattered)
+
+    def _signal_range(self, data: Counts, widths: Array) -> Array:
+        """About the signal strength that would fill some region alone, (rows,)."""
+        nominal = np.where(self.constraints.precisions > 0, data.centres, 1.0)
+        signal = np.abs(self.rates.at(nominal, data.points).jacobian[:, 0])
+        filling = np.nan_to_num(((data.counts + 1) / signal).min(axis=1), posinf=0)
+        return np.where(widths[:, 0] > 0, 0, filling)
 
     def _is_doubtful(
         self, best: Fit, data: Counts, bounds: Bounds, leverage: Array, widths: Array, radius: Array
@@ -215,14 +228,25 @@ class Explorer:
         )
 
     def _at_the_datas_scale(self, x: Array, data: Counts, bounds: Bounds) -> Array:
-        """Scale each free factor in turn, so that its regions expect the events that they hold."""
+        """Fit the free factors roughly, with the constrained parameters as they are."""
         places = np.unique(self.rates.layout.places[self._free_factors.parameter])
-        x = x.copy()
-        for _ in range(3 if self._factors_multiply else 1):
-            for place in places[bounds.free[:, places].any(axis=0)][::-1].tolist():
+        # Each but the signal strength is scaled in turn, so that its regions expect their events.
+        scaled = places[bounds.free[:, places].any(axis=0) & (places > 0)]
+        for _ in range(4 if self._factors_multiply else 1):
+            for place in scaled.tolist():
                 here = self.rates.at(x, data.points)
-                share = np.abs(broadcastable(here.jacobian, np.arange(len(x)))[:, place])
+                share = np.abs(here.jacobian[:, place])
                 ratio = np.vecdot(share, data.counts / np.abs(here.rates)) / share.sum(axis=1)
+                x = x.copy()
                 x[:, place] *= np.where((ratio > 0) & np.isfinite(ratio), ratio, 1)
                 x = bounds.clip(x)
-        return x
+        if self._factors_multiply or self.rates.shape[1] > MOST_REGIONS:
+            return x
+        # The rates are linear in the factors, so one step of least squares fits them all.
+        is_held = np.isin(np.arange(x.shape[1]), places, invert=True)
+        deviance, rows = Deviance(self.rates, self.constraints, data), np.arange(len(x))
+        fitted = deviance.towards_rates(
+            x, rows, data.counts, bounds.holding(is_held, x[:, is_held])
+        )
+        is_usable = (self.rates.at(fitted, data.points).rates > 0).all(axis=1)
+        return np.where(is_usable[:, None], fitted, x)

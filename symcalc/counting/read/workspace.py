@@ -6,7 +6,7 @@ each further signal costs only what it adds, and its spec shares the background'
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -115,8 +115,7 @@ class Workspace:
             tuple(modifier for one in sets for modifier in one.modifiers),
             _observations(top["observations"], channels) if "observations" in top else None,
         )
-        # Counts can only be at fault in a region with no sample, and checking them is slow.
-        (replace(spec, observed=None) if yields.any(axis=0).all() else spec).check(root.source)
+        spec.check(root.source)
 
         noted = [remark for one in sets for remark in one.remarks]
         noted += _effects_on_nothing(samples)
