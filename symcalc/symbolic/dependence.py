@@ -1,6 +1,6 @@
 """How a template model's weights depend on its parameters, as far as their formulas tell."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import sympy
@@ -29,7 +29,7 @@ class Dependence:
     turning: frozenset[str]
 
 
-def dependence(weights: Iterable[Weight], constrained: Collection[str]) -> Dependence:
+def dependence(weights: Collection[Weight], constrained: Collection[str]) -> Dependence:
     """Sort the parameters of some weights. Where a formula leaves doubt, it counts as turning."""
     partners: dict[str, set[str]] = {}  # the parameters that each one's slopes hold
     turning = set()
@@ -42,6 +42,7 @@ def dependence(weights: Iterable[Weight], constrained: Collection[str]) -> Depen
                 partners[name].add(name)
     curved = {name for name, others in partners.items() if name in others}
     factors = partners.keys() - curved - set(constrained)
+    factors -= {name for name in factors if _absorbs_the_others(name, weights, constrained)}
     curved |= {name for name in factors if partners[name] & factors}
     nonlinear = {name for name, others in partners.items() if others}
     return Dependence(frozenset(nonlinear), frozenset(curved), frozenset(turning))
@@ -55,6 +56,18 @@ def scale_factors(weight: Weight) -> tuple[str, ...]:
         for name in weight.parameters
         if [factor for factor in factors if factor.has(symbol(name))] == [symbol(name)]
     )
+
+
+def _absorbs_the_others(
+    name: str, weights: Collection[Weight], constrained: Collection[str]
+) -> bool:
+    """Whether a parameter only ever scales one product, as mu does in mu·k·signal + k·background.
+
+    The product is then as good as a parameter of its own, in which the weights are linear.
+    """
+    own = [weight for weight in weights if name in weight.parameters]
+    products = {frozenset(weight.parameters).difference(constrained) for weight in own}
+    return len(products) == 1 and all(name in scale_factors(weight) for weight in own)
 
 
 def _has_steps(weight: Weight, name: str) -> bool:

@@ -16,7 +16,7 @@ from symcalc.template.likelihood import TemplateLikelihood
 from symcalc.template.objective import BinCounts
 
 _MOST_REVISIONS = 10
-_COSTLY = 2**12  # ``work`` at which intervals follow the free fit's minima, and seek no others
+_CHEAP = 2**10  # in ``work``
 
 
 @dataclass(frozen=True)
@@ -110,6 +110,16 @@ def _check_converged(likelihood: TemplateLikelihood, best: Fit) -> None:
         )
 
 
+def _searches_ends(likelihood: TemplateLikelihood) -> bool:
+    """Whether to search at each end of an interval, and not only follow the free fit's minima.
+
+    A held fit this low runs down to one of those when it is released. So a search finds more only
+    in a valley that bends back, which takes weights that turn, and mostly in several parameters.
+    """
+    turning = len(likelihood.spec.dependence.turning)
+    return likelihood.is_convex or likelihood.work < _CHEAP * turning**2
+
+
 def _interval(
     likelihood: TemplateLikelihood, data: BinCounts, place: int, minima: Minima
 ) -> tuple[ProfileInterval, Minima]:
@@ -117,8 +127,7 @@ def _interval(
     # A minimum far above the lowest does not come down to it within one error.
     is_close = minima.fits.nll <= minima.lowest.nll[0] + 2 * CLOSE
     minima = Minima(minima.rows[is_close], minima.fits.take(is_close))
-    thorough = likelihood.work < _COSTLY
-    profile = Profile(likelihood, data, place, free=minima, thorough=thorough)
+    profile = Profile(likelihood, data, place, free=minima, thorough=_searches_ends(likelihood))
     ends = profile_interval(profile)
     _, pieces = other_pieces(profile, ends, 1.0)
     minima = profile.free

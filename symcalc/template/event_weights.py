@@ -37,7 +37,7 @@ class SourceWeights:
         columns = {name: column[span] for name, column in self.columns.items()}
         shape = (len(x), span.stop - span.start)
         terms = self.formula(columns, x[:, self.parameters], derivatives)
-        w, *slopes = (np.broadcast_to(term, shape) for term in terms)
+        w, *slopes = terms if columns else (np.broadcast_to(term, shape) for term in terms)
         if slopes and not np.isfinite(slopes[-1].sum()):  # as for x**gamma at x = 0
             slopes = [np.where(np.isnan(slope) & (w == 0), 0.0, slope) for slope in slopes]
         return [w, *slopes]

@@ -7,10 +7,11 @@ turn or the fit is strained, starts are also spread over all such parameters tog
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from symcalc.arrays import Array, Index, Mask
+from symcalc.arrays import Array, Mask
 from symcalc.inference import constraints
 from symcalc.inference.covariance import principal_axes
 from symcalc.inference.fit import CLOSE, TIE
@@ -22,12 +23,28 @@ from symcalc.template.sums import Sums, along_each_parameter, totals
 
 _STRAINED = 3.0  # standard deviations of χ² above its mean
 _REACH = 4.0  # in units of the distance over which the prediction bends
+_DEEP = 5 * CLOSE  # a start this little above the lowest −ln L is worth a fit
 _MOST_PULL = 6.0  # a constrained parameter is sought within so many widths of its centre
 _NEAR_POINTS, _RANGE_POINTS = (12, 48), (32, 400)  # of a scan: the least and the most
 _STARTS_EACH = (4, 16)  # for each parameter that is spread
 _MOST_STARTS, _MOST_VALLEYS = 64, 6
 _SCAN_WORK, _START_WORK = 2**16, 2**12  # beyond the least, points or starts times ``work``
 _MOST_NUMBERS = 2**22  # in the Hessians of a batch of bins
+
+
+class Valleys(NamedTuple):
+    """The points of a scan that are below both their neighbours.
+
+    Attributes
+    ----------
+    x : (valleys, P)
+    heights, sides : (valleys,)
+        −ln L there, and at the higher neighbour.
+    """
+
+    x: Array
+    heights: Array
+    sides: Array
 
 
 @dataclass(frozen=True)
@@ -66,6 +83,7 @@ class Explorer:
         x = best.x[0] if best.converged[0] else bounds.clip(self.start)[0]
         sums = data.sums(x[None], derivatives=True)
         is_strained = not best.converged[0] or self._is_strained(x, data, sums)
+        lowest = best.nll[0] if best.converged[0] else np.inf
         found = [np.empty((0, len(x)))]
         if not is_strained and not (self.curved & free).any():
             return found[0]
@@ -75,9 +93,13 @@ class Explorer:
         reach = self._reach(x, data, sums)
         near = Bounds(whole.clip(x - reach), whole.clip(x + reach))
         for place in np.flatnonzero(self.curved & free).tolist():
-            found.append(self._valleys_nearby(x, place, data, near))
+            count, nothing = self._point_count(*_NEAR_POINTS), np.zeros_like(free)
+            scans = [self._valleys(x, place, data, near, count, nothing)]
             if has_range[place] and (self.turning[place] or is_strained):
-                found.append(self._valleys_in_range(x, place, data, whole, best.nll[0]))
+                count, following = self._point_count(*_RANGE_POINTS), free & ~self.turning
+                following[place] = False
+                scans.append(self._valleys(x, place, data, whole, count, following))
+            found += [self._deep(valleys, data, bounds, lowest) for valleys in scans]
 
         # What has a constraint and does not turn has one best value, unless the fit is strained.
         is_loose = np.isinf(self.objective.widths)
@@ -121,29 +143,36 @@ class Explorer:
         scale = np.where(np.isfinite(bending), bending, np.maximum(size, miss / slope))
         return _REACH * np.where(np.isfinite(scale), scale, np.where(size > 0, size, 1.0))
 
-    def _valleys_nearby(self, x: Array, place: int, data: BinCounts, near: Bounds) -> Array:
-        """Those of a scan of one parameter around x, with the others where they are."""
-        points, own = _scan(x, place, near, self._point_count(*_NEAR_POINTS))
-        heights = self.objective.value(points, _repeated(data, len(points)))
-        valleys = _valleys(heights)
-        return points.take(valleys[valleys != own][:_MOST_VALLEYS], axis=0)
-
-    def _valleys_in_range(
-        self, x: Array, place: int, data: BinCounts, whole: Bounds, lowest: float
-    ) -> Array:
-        """Those of a scan over a parameter's range, with the others following, as a peak's size."""
-        points, own = _scan(x, place, whole, self._point_count(*_RANGE_POINTS))
-        following = whole.free[0] & ~self.turning
-        following[place] = False
+    def _valleys(
+        self, x: Array, place: int, data: BinCounts, box: Bounds, count: int, following: Mask
+    ) -> Valleys:
+        """Scan one parameter of x across a box, with some ``following``, as a peak's size must."""
+        values = np.linspace(box.lower[0, place], box.upper[0, place], count)
+        own = int(np.searchsorted(values, x[place]))
+        points = np.tile(x, (count + 1, 1))
+        points[:, place] = np.insert(values, own, x[place])
         batches = 1 + len(points) * data.counts.size * len(x) ** 2 // _MOST_NUMBERS
         parts = np.array_split(points, min(batches, len(points)))
-        heights = np.concatenate([self._step_down(part, following, data, whole) for part in parts])
-        valleys = _valleys(heights)
-        # Between the points, a valley may be as much lower again as its sides are higher.
+        heights = np.concatenate([self._step_down(part, following, data, box) for part in parts])
+
+        padded = np.pad(heights, 1, constant_values=np.inf)
+        found = np.flatnonzero(heights < np.minimum(padded[:-2], padded[2:]) - TIE)
+        found = found[found != own]
+        found = found[np.argsort(heights[found])][:_MOST_VALLEYS]
         padded = np.pad(heights, 1, mode="edge")
-        sides = np.maximum(padded[valleys], padded[valleys + 2])
-        is_deep = 2 * heights[valleys] - sides < lowest + 5 * CLOSE
-        return points.take(valleys[is_deep & (valleys != own)][:_MOST_VALLEYS], axis=0)
+        return Valleys(points[found], heights[found], np.maximum(padded[found], padded[found + 2]))
+
+    def _deep(self, valleys: Valleys, data: BinCounts, bounds: Bounds, lowest: float) -> Array:
+        """The valleys that may reach down to the lowest minimum, as starts.
+
+        One may be lower again by as much as its sides are higher, or as a step from it gains.
+        """
+        x, heights = valleys.x.copy(), valleys.heights
+        if not len(x):
+            return x
+        reached = self._step_down(x, bounds.free[0], data, bounds)
+        floors = np.minimum(2 * heights - valleys.sides, 2 * reached - heights)
+        return x.compress(floors < lowest + _DEEP, axis=0)
 
     def _step_down(self, points: Array, moving: Mask, data: BinCounts, bounds: Bounds) -> Array:
         """Take one Newton step in some parameters, in place and where it helps. Returns −ln L."""
@@ -167,24 +196,10 @@ class Explorer:
     def _start_count(self, parameters: int, is_doubtful: bool) -> int:
         """Costly fits are spread only where scans of one parameter at a time are not enough."""
         least, most = (each * parameters for each in _STARTS_EACH)
-        count = max(_START_WORK // self.work, least if is_doubtful else 0)
-        return min(count, most, _MOST_STARTS)
-
-
-def _scan(x: Array, place: int, box: Bounds, count: int) -> tuple[Array, int]:
-    """Vectors in which one parameter rises across a box, (count + 1, P), and which of them is x."""
-    values = np.linspace(box.lower[0, place], box.upper[0, place], count)
-    own = int(np.searchsorted(values, x[place]))
-    points = np.tile(x, (count + 1, 1))
-    points[:, place] = np.insert(values, own, x[place])
-    return points, own
-
-
-def _valleys(heights: Array) -> Index:
-    """The points of a scan that are below their neighbours, the lowest first."""
-    padded = np.pad(heights, 1, constant_values=np.inf)
-    found = np.flatnonzero((heights < padded[:-2] - TIE) & (heights < padded[2:] - TIE))
-    return found[np.argsort(heights[found])]
+        affordable = _START_WORK // self.work
+        if affordable < _STARTS_EACH[0] and not is_doubtful:
+            return 0
+        return min(max(affordable, least), most, _MOST_STARTS)
 
 
 def _spread(x: Array, spread: Mask, near: Bounds, wide: Bounds, count: int) -> Array:

@@ -15,7 +15,7 @@ import numpy as np
 from symcalc.arrays import Array, Index
 from symcalc.template.event_weights import SourceWeights, SummedWeights
 from symcalc.template.scaled_sources import ScaledSources, added_up
-from symcalc.template.sums import Sums, squared, term_count
+from symcalc.template.sums import Sums, square_and_half_slopes, squared, term_count
 
 if TYPE_CHECKING:  # `zcalc likelihood` has no need of SymPy
     from symcalc.symbolic.weights import Weight
@@ -133,9 +133,11 @@ class Simulation:
         for rows, span, filled, firsts in self._blocks(len(x), block):
             terms = weights.terms(x[rows], span, derivatives)
             times = None if self.multiplicity is None else self.multiplicity[toys[rows], span]
-            for total, term in zip(totals, [*terms, *squared(terms, size)], strict=True):
-                counted = term if times is None else term * times
-                total[rows, filled] += np.add.reduceat(counted, firsts, axis=1)
+            terms += square_and_half_slopes(terms, size)
+            if times is not None:
+                terms = [term * times for term in terms]
+            totals[:, rows, filled] += [np.add.reduceat(term, firsts, axis=1) for term in terms]
+        totals[count + 1 :] *= 2
         sumw, sumw2 = totals[:count].swapaxes(0, 1), totals[count:].swapaxes(0, 1)
         return Sums(weights.parameters, sumw, sumw2, self._counts[toys])
 

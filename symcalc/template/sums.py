@@ -64,11 +64,15 @@ def term_places(own: Index, among: Index, derivatives: bool) -> Index:
 
 def squared(terms: Sequence[Array], parameters: int) -> list[Array]:
     """The terms of w², from those of w in so many parameters."""
+    square, *halves = square_and_half_slopes(terms, parameters)
+    return [square, *(2 * half for half in halves)]
+
+
+def square_and_half_slopes(terms: Sequence[Array], parameters: int) -> list[Array]:
+    """The same with each derivative halved, for a sum over events that is doubled at its end."""
     w, first, second = terms[0], terms[1 : parameters + 1], terms[parameters + 1 :]
     pairs = zip(combinations_with_replacement(first, 2), second, strict=True)
-    slopes = [2 * w * p for p in first]
-    curvatures = [2 * (p * q + w * pq) for (p, q), pq in pairs]
-    return [w * w, *slopes, *curvatures]
+    return [w * w, *(w * p for p in first), *(p * q + w * pq for (p, q), pq in pairs)]
 
 
 def along_each_parameter(sums: Sequence[Sums], size: int) -> tuple[Array, Array]:
