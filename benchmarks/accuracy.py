@@ -1,11 +1,11 @@
 """The significance kernels' worst relative error against mpmath, on logarithmic grids."""
 
 from collections.abc import Iterator
+from importlib.util import find_spec
 
 import numpy as np
-from gammapy.stats import WStatCountsStatistic
 
-from benchmarks.kernels import typed
+from benchmarks.kernels import gammapy_z, typed
 from benchmarks.timing import Figure
 from symcalc import kernels
 from symcalc.kernels import fast
@@ -27,10 +27,9 @@ def figures() -> Iterator[Figure]:
     s, b, tau = grids["z_asimov_onoff"]
     exact = np.array([float(reference.z_asimov_onoff(*x)) for x in zip(s, b, tau, strict=True)])
     with np.errstate(all="ignore"):
-        others = {
-            "Basso's Eq. 31 as typed": typed(s, b, tau),
-            "gammapy": WStatCountsStatistic(s + b, tau * b, 1 / tau).sqrt_ts,
-        }
+        others = {"Basso's Eq. 31 as typed": typed(s, b, tau)}
+        if find_spec("gammapy"):
+            others["gammapy"] = gammapy_z(s, b, tau)
     for name, z in others.items():
         share = 100 * np.mean(~(reference.relative_errors(z, exact) <= 1e-6))
         yield Figure(f"{name}: % of on/off points off by over 1e-6", share, "NaN included")

@@ -4,10 +4,12 @@ import sys
 import tempfile
 import tracemalloc
 from collections.abc import Iterator
+from importlib.util import find_spec
 from pathlib import Path
+from unittest import mock
 
+import numba
 import numpy as np
-from gammapy.stats import WStatCountsStatistic
 
 from benchmarks.timing import ZCALC, Figure, best, command, versus
 from symcalc import kernels
@@ -39,28 +41,77 @@ def points(count: int) -> np.ndarray:
     return 10 ** np.random.default_rng(0).uniform([[0], [0], [-1]], [[2], [3], [2]], (3, count))
 
 
-def figures() -> Iterator[Figure]:
+def ranges(count: int) -> Iterator[tuple[str, np.ndarray]]:
+    """Each range's name, and its s, b and tau, (3, count). They are log-uniform unless it says."""
+    rng = np.random.default_rng(1)
+    low, high = np.array([[1], [1], [0.1]]), np.array([[100], [1e4], [30]])
+    s, b, tau = low * (high / low) ** rng.random((3, count))
+    yield "s 1 to 100, b 1 to 1000, tau 0.1 to 100", points(count)
+    yield "s 1 to 100, b 1 to 10⁴, tau 0.1 to 30", np.array([s, b, tau])
+    yield "the same, uniform", rng.uniform(low, high, (3, count))
+    yield "s = b 1 to 10⁴, tau 0.1 to 30", np.array([b, b, tau])
+    yield "s = b 1 to 100, tau = 1/√s", np.array([s, s, 1 / np.sqrt(s)])
+
+
+def gammapy_z(s, b, tau):
+    from gammapy.stats import WStatCountsStatistic
+
+    return WStatCountsStatistic(s + b, tau * b, 1 / tau).sqrt_ts
+
+
+def _seconds(arguments: np.ndarray) -> list[float]:
+    """Of the typed formula, the numpy kernel, and the fast one on one thread and on two."""
+
+    def compiled(threads: int) -> None:
+        with mock.patch.object(numba.config, "NUMBA_NUM_THREADS", threads):
+            fast.z_asimov_onoff(*arguments)
+
+    return best(
+        lambda: typed(*arguments),
+        lambda: kernels.z_asimov_onoff(*arguments),
+        lambda: compiled(1),
+        lambda: compiled(2),
+        repeats=50,
+    )
+
+
+def _beside_typed() -> Iterator[Figure]:
+    # Once glibc has seen this much freed, it keeps its heap. That spares the typed formula the page
+    # faults of its temporaries, which would add two thirds to its time in some ranges only.
+    np.empty(4 * 10**6)
+    plain, one, two = {}, {}, {}
+    for name, arguments in ranges(10**6):
+        by_hand, ours, on_one, on_two = _seconds(arguments)
+        plain[name], one[name], two[name] = ours / by_hand, by_hand / on_one, by_hand / on_two
+        yield Figure(f"{name}: numpy kernel / typed", plain[name], versus(ours, by_hand))
+        yield Figure(f"{name}: typed / fast, one thread", one[name], versus(on_one, by_hand))
+        yield Figure(f"{name}: typed / fast, two threads", two[name], versus(on_two, by_hand))
+
+    what = "10⁶ on/off points, the worst range"
+    name = max(plain, key=plain.get)
+    yield Figure(f"{what}: numpy kernel / typed", plain[name], name, at_most=1.25)
+    name = min(one, key=one.get)
+    yield Figure(f"{what}: typed / fast, one thread", one[name], name, at_least=6)
+    name = min(two, key=two.get)
+    yield Figure(f"{what}: typed / fast, two threads", two[name], name, at_least=10)
+
+
+def _beside_gammapy() -> Iterator[Figure]:
     s, b, tau = points(10**6)
-    calls = (typed, kernels.z_asimov_onoff, fast.z_asimov_onoff)
-    plain, ours, compiled = best(*(lambda f=f: f(s, b, tau) for f in calls), repeats=25)
-    (gammapy,) = best(lambda: WStatCountsStatistic(s + b, tau * b, 1 / tau).sqrt_ts)
+    calls = (gammapy_z, kernels.z_asimov_onoff, fast.z_asimov_onoff)
+    gammapy, ours, compiled = best(*(lambda f=f: f(s, b, tau) for f in calls))
     what = "10⁶ on/off points"
-    yield Figure(f"{what}: numpy kernel / typed", ours / plain, versus(ours, plain), at_most=1.25)
-    yield Figure(f"{what}: typed / fast", plain / compiled, versus(compiled, plain), at_least=5)
     yield Figure(f"{what}: gammapy / numpy kernel", gammapy / ours, versus(ours, gammapy))
     yield Figure(f"{what}: gammapy / fast", gammapy / compiled, versus(compiled, gammapy))
 
-    # The kernel takes a logarithm only where s is over about an eighth of a region's background.
-    tau = 1 / np.sqrt(s)
-    plain, ours = best(*(lambda f=f: f(s, s, tau) for f in calls[:2]), repeats=25)
-    yield Figure(
-        "The same at its worst, s = b and tau ≤ 1: numpy kernel / typed",
-        ours / plain,
-        versus(ours, plain),
-    )
+
+def figures() -> Iterator[Figure]:
+    yield from _beside_typed()
+    if find_spec("gammapy"):
+        yield from _beside_gammapy()
 
     large, extra = points(10**7), 0.0
-    for kernel in calls[1:]:
+    for kernel in (kernels.z_asimov_onoff, fast.z_asimov_onoff):
         tracemalloc.start()
         size = kernel(*large).nbytes
         extra = max(extra, (tracemalloc.get_traced_memory()[1] - size) / 1e6)
