@@ -11,7 +11,13 @@ import sympy as sp
 from sympy import Eq, oo
 
 from formulas.formula import Formula
-from symcalc.symbolic.primitives import deviance, positive_root, product_difference, total
+from symcalc.symbolic.primitives import (
+    deviance,
+    deviance_per_excess,
+    positive_root,
+    product_difference,
+    total,
+)
 from symcalc.symbolic.profiling.profile import Likelihood, Values
 
 s, b, n, m, tau, sigma = sp.symbols("s b n m tau sigma", real=True)
@@ -103,6 +109,11 @@ _on_off_steps = {
 }
 _on_off_observed = (sp.sign(delta) * _on_off_z).xreplace(_on_off_steps)
 
+# Both terms have delta as a factor. The control region's excess is in units of tau.
+_on_off_shortcut = _z(
+    delta * (deviance_per_excess(bhat, delta) - deviance_per_excess(bhat, -s / (tau + 1)))
+)
+
 # A Gaussian constraint. The estimate solves β² = (b − σ²)·β + n·σ² (Eq. 90), which also shares
 # n − b between the region's excess and the constraint's pull.
 
@@ -172,6 +183,7 @@ FORMULAS = [
             delta: sp.factor(_on_off_excess.xreplace(_on_off_asimov)),
         },
         edges=[(Eq(tau, oo, evaluate=False), _known_asimov)],
+        shortcut=_on_off_shortcut,
     ),
     _formula(
         "z_observed_onoff",

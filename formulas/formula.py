@@ -29,6 +29,9 @@ class Formula:
     #: (condition, limit), in the arguments alone. They are tried in order on elements for which
     #: the expression is not finite in floating point, such as 0/0.
     edges: Sequence[tuple[sp.Basic, sp.Basic]] = ()
+    #: An equal expression, over the same steps, that takes numpy fewer passes. The numpy kernel
+    #: tries it first, and turns to ``expression`` where it is not finite.
+    shortcut: sp.Basic | None = None
     defaults: Mapping[sp.Symbol, float] = field(default_factory=dict)
     #: The arguments that have one value a region, for ``total`` to sum over.
     along: Sequence[sp.Symbol] = ()

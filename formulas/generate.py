@@ -56,11 +56,21 @@ def _numpy_kernel(formula: Formula, printer: Printer) -> list[str]:
             f"{x}: Array | float = {defaults[x]}" if x in defaults else f"{x}: Array"
             for x in formula.arguments
         )
-        steps, results = printer.body(result, where, formula.arguments)
+        if result is formula.shortcut:
+            steps, (last,) = printer.shared_steps(result, where, formula.arguments)
+            steps, results = [*steps, *printer.in_place(last)], ["result"]
+        else:
+            steps, results = printer.body(result, where, formula.arguments)
         body = [*doc.splitlines(), *steps, f"return {', '.join(results)}"]
         return [f"def {name}({', '.join(typed)}) -> object:", *_indented(body)]
 
-    lines, edges = [], []
+    lines, edges, first = [], [], formula.expression
+    if formula.shortcut is not None:
+        # Where the shortcut fails, the expression in full is the first edge.
+        first, name = formula.shortcut, f"_{formula.name}_edge_0"
+        off_edges = sp.And(*(sp.Not(condition) for condition, _ in formula.edges))
+        lines += function(name, formula.expression, formula.where)
+        edges.append(f"(lambda {names}: {printer.doprint(off_edges)}, {name})")
     for index, (condition, limit) in enumerate(formula.edges, start=1):
         name = f"_{formula.name}_edge_{index}"
         lines += function(name, limit, {})
@@ -68,7 +78,7 @@ def _numpy_kernel(formula: Formula, printer: Printer) -> list[str]:
     options = [f"lambda {names}: {printer.doprint(formula.domain)}", *_outputs(formula)]
     options += [f"edges=[{', '.join(edges)}]"] if edges else []
     options += [f"along={[str(x) for x in formula.along]}"] if formula.along else []
-    kernel = function(formula.name, formula.expression, formula.where, _docstring(formula))
+    kernel = function(formula.name, first, formula.where, _docstring(formula))
     return [*lines, f"@kernel({', '.join(options)})", *kernel]
 
 

@@ -6,6 +6,7 @@ from symcalc.arrays import Array
 from symcalc.kernels.primitives import (
     atan_rest,
     deviance,
+    deviance_per_excess,
     digamma_rest,
     langevin,
     log_factorial_rest,
@@ -489,13 +490,23 @@ def z_observed(n: Array, b: Array) -> object:
     return sqrt(2) * sqrt(deviance(n, b, x0)) * sign(x0)
 
 
+def _z_asimov_onoff_edge_0(s: Array, b: Array, tau: Array) -> object:
+    x0 = s / (tau + 1)
+    bhat = b + x0
+    delta = tau * x0
+    return sqrt(2 * deviance(b * tau, bhat * tau, -delta) + 2 * deviance(b + s, bhat, delta))
+
+
 def _z_asimov_onoff_edge_1(s: Array, b: Array, tau: Array) -> object:
     return sqrt(2) * sqrt(deviance(b + s, b, s))
 
 
 @kernel(
     lambda s, b, tau: (b >= 0) & (s >= 0) & (tau > 0),
-    edges=[(lambda s, b, tau: tau == inf, _z_asimov_onoff_edge_1)],
+    edges=[
+        (lambda s, b, tau: tau != inf, _z_asimov_onoff_edge_0),
+        (lambda s, b, tau: tau == inf, _z_asimov_onoff_edge_1),
+    ],
 )
 def z_asimov_onoff(s: Array, b: Array, tau: Array) -> object:
     """Expected significance with one control region.
@@ -518,7 +529,12 @@ def z_asimov_onoff(s: Array, b: Array, tau: Array) -> object:
     x0 = s / (tau + 1)
     bhat = b + x0
     delta = tau * x0
-    return sqrt(2 * deviance(b * tau, bhat * tau, -delta) + 2 * deviance(b + s, bhat, delta))
+    result = deviance_per_excess(bhat, delta)
+    result -= deviance_per_excess(bhat, -x0)
+    result *= delta
+    sqrt(result, out=result)
+    result *= sqrt(2)
+    return result
 
 
 def _z_observed_onoff_edge_1(n: Array, m: Array, tau: Array) -> object:

@@ -10,7 +10,7 @@ import numpy as np
 
 from symcalc.arrays import Array
 
-_SERIES_BELOW = 0.06**2  # of v²: here the series and the logarithm both keep 14 digits
+_SERIES_BELOW = 0.06**2  # the modules that `derive` exports state it
 _SPLITTER = 2.0**27 + 1
 
 STIRLING_FROM = 10
@@ -20,39 +20,48 @@ DIGAMMA_SERIES = tuple(c * n for c, n in zip(STIRLING_SERIES, range(13, 0, -2), 
 TRIGAMMA_SERIES = tuple(c * n for c, n in zip(DIGAMMA_SERIES, range(14, 0, -2), strict=True))
 
 
-def deviance(n: Array, rate: Array | float, excess: Array) -> Array:
-    """rate − n + n·ln(n/rate), given excess = n − rate without cancellation."""
-    # Loader's form: excess·v + 2n·(v³/3 + v⁵/5 + …), with v = excess/(n + rate).
-    v = n + rate
-    np.divide(excess, v, out=v)
-    square = v * v
-    result = square * (2 / 11)
-    for coefficient in (2 / 9, 2 / 7, 2 / 5, 2 / 3):
-        result += coefficient
-        result *= square
-    result *= n
-    result += excess
-    result *= v
-    # The logarithm costs more than all that, so it is taken only where the series does not hold.
-    far = (~(square <= _SERIES_BELOW)).ravel().nonzero()[0]
-    if not far.size:
+def deviance(n: Array | None, rate: Array | float, excess: Array) -> Array:
+    """rate − n + n·ln(n/rate), given excess = n − rate without cancellation.
+
+    Without n, it is that over the excess, and is not finite at a count or a rate of zero.
+    """
+    # With x = excess/rate and L = ln(1 + x), it is excess·(L + L/x − 1). That cancels at small x.
+    x = excess / rate
+    log = np.log1p(x)
+    direct = np.divide(log, x, out=x)  # NaN for no excess, which fmin passes over
+    direct -= 1 - 2.0**-51  # raises it by more than its rounding error
+    direct += log
+    # The bracket is also L/2 + (L/2)·coth(L/2) − 1. Three steps of Lambert's continued fraction
+    # make that L/2 + L²·(1/40 + 2.45/(42 + L²)), which is never too low.
+    fraction = np.square(log)
+    fraction += 42.0
+    np.divide(2.45, fraction, out=fraction)
+    fraction += 0.025
+    fraction *= log
+    fraction += 0.5
+    fraction *= log
+    # Both err upwards, so the smaller is the better. They cross near |L| = 0.1, with 14 digits.
+    result: Array = np.fmin(direct, fraction, out=direct)
+    if n is None:
         return result
+    result *= excess
+    finite = np.isfinite(np.subtract(result, rate, out=fraction))  # an infinite rate shows too
+    if np.count_nonzero(finite) == finite.size:
+        return result
+    # A count or a rate of zero, or one so near it that their ratio is lost.
+    lost = np.flatnonzero(~finite)
     n, rate, excess = (
-        (x if np.shape(x) == v.shape else np.full(v.shape, x)).take(far, mode="clip")
-        for x in (n, np.asarray(rate), excess)
+        (y if np.shape(y) == x.shape else np.full(x.shape, y)).take(lost)
+        for y in (n, np.asarray(rate), excess)
     )
-    direct = excess / rate
-    direct += 1  # log1p is several times slower, and gains nothing this far from 0
-    np.log(direct, out=direct)
-    direct *= n
-    direct -= excess
-    if not np.isfinite(direct.sum()):
-        # A count or a rate of zero, or one so near it that their ratio is lost.
-        lost = np.where(n == 0, rate, n * (np.log(n) - np.log(rate)) - excess)
-        direct = np.where(np.isfinite(direct), direct, lost)
-    flat = result.ravel()
-    flat[far] = direct
-    return flat.reshape(v.shape)
+    empty = (n == 0) | ((rate == 0) & (excess == 0))  # the second is a count lost to underflow
+    result.put(lost, np.where(empty, rate, n * (np.log(n) - np.log(rate)) - excess))
+    return result
+
+
+def deviance_per_excess(rate: Array, excess: Array) -> Array:
+    """The deviance over its excess. It is not finite at a count or a rate of zero."""
+    return deviance(None, rate, excess)
 
 
 def positive_root(p: Array, q: Array) -> Array:

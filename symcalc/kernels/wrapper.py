@@ -14,7 +14,7 @@ from symcalc.arrays import Array
 Kernel = Callable[..., Any]
 Edge = tuple[Kernel, Kernel]  # where it is, and the limit there
 
-BLOCK = 16_000  # a block's temporaries stay in the cache
+BLOCK = 32_000  # a block's temporaries stay in the cache, and a call costs little beside its work
 
 # glibc returns freed memory to the system until it has seen a larger piece freed, so every block
 # would fault its temporaries in anew, at four times the cost. This untouched array is that piece.
@@ -31,9 +31,9 @@ def kernel(
         summed = [name in along for name in signature.parameters]
 
         def evaluate(*block: Array) -> Sequence[Array]:
-            values = body(*block) if outputs > 1 else (body(*block),)
             inside = domain(*block)
-            if inside.all() and all(math.isfinite(value.sum()) for value in values):
+            values = body(*block) if outputs > 1 else (body(*block),)
+            if _everywhere(inside) and all(_everywhere(np.isfinite(value)) for value in values):
                 return values
             if along:
                 inside = inside.all(axis=1, keepdims=True)
@@ -62,6 +62,11 @@ def kernel(
         return call
 
     return wrap
+
+
+def _everywhere(mask: NDArray[np.bool_]) -> bool:
+    """Like ``mask.all()``, at a third of its cost for a few elements."""
+    return bool(np.count_nonzero(mask) == mask.size)
 
 
 def operands(

@@ -50,6 +50,16 @@ class deviance(Primitive):
         return (sp.log(n / rate), -excess / rate, sp.S.Zero)[argindex - 1]
 
 
+class deviance_per_excess(Primitive):
+    """That deviance over its excess, for n = rate + excess."""
+
+    notation = "d"
+
+    @staticmethod
+    def definition(rate: sp.Expr, excess: sp.Expr) -> sp.Expr:
+        return sp.S.Zero if excess == 0 else (1 + rate / excess) * sp.log(1 + excess / rate) - 1
+
+
 class positive_root(Primitive):
     """The larger root of x² = p·x + q."""
 

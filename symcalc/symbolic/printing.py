@@ -66,13 +66,48 @@ class Printer(NumPyPrinter):  # type: ignore[misc]
         taken: Collection[sp.Symbol] = (),
     ) -> tuple[list[str], list[str]]:
         """The assignments, with common parts computed once, and the code of each result."""
+        lines, results = self.shared_steps(result, where, taken)
+        return lines, [self._print(value) for value in results]
+
+    def shared_steps(
+        self,
+        result: sp.Basic,
+        where: Mapping[sp.Symbol, sp.Expr] | None = None,
+        taken: Collection[sp.Symbol] = (),
+    ) -> tuple[list[str], list[sp.Basic]]:
+        """The same assignments, and each result as an expression over them."""
         steps = dict(where or {})
         results = list(result) if isinstance(result, sp.Tuple) else [result]
         names = sp.numbered_symbols("x", exclude=[*steps, *taken], real=True)
         common, reduced = sp.cse([*steps.values(), *results], names)
         assignments = reps_toposort([*zip(steps, reduced, strict=False), *common])
         lines = [f"{name} = {self._print(value)}" for name, value in assignments]
-        return lines, [self._print(value) for value in reduced[len(steps) :]]
+        return lines, reduced[len(steps) :]
+
+    def in_place(self, expression: sp.Basic) -> list[str]:
+        """Statements that build up ``result`` in the array that one primitive returns.
+
+        All arrays in the expression must have one shape.
+        """
+        if not expression.has(Primitive):
+            return [f"result = {self._print(expression)}"]
+        if isinstance(expression, sp.Pow) and expression.exp == sp.S.Half:
+            root = f"{self._module_format('sqrt')}(result, out=result)"
+            return [*self.in_place(expression.base), root]
+        if not isinstance(expression, sp.Add | sp.Mul):
+            return [f"result = {self._print(expression)}"]
+        first, *others = sorted(
+            expression.args, key=lambda x: (not x.has(Primitive), x.could_extract_minus_sign())
+        )
+        lines = self.in_place(first)
+        for other in others:
+            if isinstance(expression, sp.Mul):
+                lines.append(f"result *= {self._print(other)}")
+            elif other.could_extract_minus_sign():
+                lines.append(f"result -= {self._print(-other)}")
+            else:
+                lines.append(f"result += {self._print(other)}")
+        return lines
 
 
 class _Readable(StrPrinter):  # type: ignore[misc]

@@ -1,5 +1,7 @@
 """Proofs: the stable forms equal what SymPy derives from the likelihoods, and that the paper's."""
 
+from dataclasses import replace
+
 import pytest
 import sympy as sp
 
@@ -132,6 +134,12 @@ def test_shared_control(count):
         for y, t in zip(signals, taus, strict=True)
     ]
     assert same(derived, -2 * (sum(terms) + b * sp.log(fit / b) + b - fit))  # Eq. 61
+
+
+def test_the_on_off_shortcut_equals_the_expression():
+    formula = FORMULAS["z_asimov_onoff"]
+    shortcut = replace(formula, expression=formula.shortcut)
+    assert same(squared(shortcut.whole), squared(formula.whole))
 
 
 def test_an_endless_control_region_is_the_limit():

@@ -49,6 +49,9 @@ def test_reference_values(k, name, arguments, expected):
         ("z_asimov_onoff", (0, 5, 2)),
         ("z_asimov_onoff", (3, 0, 2)),
         ("z_asimov_onoff", (3, 5, inf)),
+        ("z_asimov_onoff", (3, inf, 2)),
+        ("z_asimov_onoff", (0, 0, 2)),
+        ("z_asimov_onoff", (3, 1e-20, 2)),
         ("z_observed_onoff", (0, 4, 2)),
         ("z_observed_onoff", (0, 0, 2)),
         ("z_observed_onoff", (0, 4, inf)),
@@ -88,6 +91,7 @@ def test_an_edge_gives_its_limit(k, name, edge):
 
 def test_a_signal_on_no_background_is_infinite(k):
     assert k.z_asimov(1, 0) == k.z_observed(1, 0) == k.z_asimov_gaussian(1, 0, 0) == inf
+    assert k.z_asimov_onoff(1, 0, inf) == inf
 
 
 def decades(low, high):

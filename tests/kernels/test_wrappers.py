@@ -1,5 +1,8 @@
 import math
+import os
 import pickle
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
@@ -74,6 +77,22 @@ def test_blocks_and_threads_keep_every_element_in_its_place(k):
     b, tau = rng.integers(1, 50, 701), rng.choice([2, np.inf, -1], (700, 1), p=[0.98, 0.01, 0.01])
     by_row = [kernels.z_asimov_onoff(row, b, t) for row, t in zip(s, tau, strict=True)]
     np.testing.assert_allclose(k.z_asimov_onoff(s, b, tau), by_row, rtol=1e-13)
+
+
+_FORKING = """
+import multiprocessing, numpy as np, {module} as k
+def last(_):
+    return k.z_asimov(np.full(10**6, 10.0), 5)[-1]
+parent = last(None)
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    assert pool.apply_async(last, [None]).get(timeout=60) == parent
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forking is safe on Linux only")
+def test_a_forked_child_does_not_wait_for_its_parent_s_threads(k):
+    command = [sys.executable, "-c", _FORKING.format(module=k.__name__)]
+    subprocess.run(command, check=True, env=os.environ | {"NUMBA_NUM_THREADS": "2"})
 
 
 def test_memory_does_not_grow_with_the_arrays(k):

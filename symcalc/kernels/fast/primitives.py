@@ -22,7 +22,17 @@ from symcalc.kernels.primitives import (
 _TINY, _HUGE = 1e-300, 1e300
 _LOG_2 = math.log(2)
 _HALF_LOG_2PI = math.log(2 * math.pi) / 2
-_ATANH_SERIES = tuple(2 / odd for odd in range(23, 1, -2))
+# 2·(atanh v − v)/v³ = 2/3 + 2v²/5 + …, as the polynomial in v² whose error, times v, is least for
+# |v| up to 0.2 (Remez). That is 3e-16, for which Taylor's series takes three terms more.
+_ATANH_SERIES = (
+    0.15252222454736958,
+    0.15266234751058058,
+    0.1818548775032552,
+    0.22222161623091907,
+    0.2857142908386587,
+    0.3999999999809176,
+    0.6666666666666872,
+)
 
 
 def _cast(source: Any, target: Any) -> Any:
@@ -44,28 +54,39 @@ _fma = intrinsic(_fused)
 
 
 @inlined
-def _log_ratio(a: float, b: float, difference: float) -> tuple[float, float, float]:
-    """Split ln(a/b) into k·ln 2 + 2v + rest, with |v| below 0.2, given difference = a − b."""
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    value = coefficients[0]
+    for coefficient in coefficients[1:]:
+        value = value * x + coefficient
+    return value
+
+
+@inlined
+def _log_ratio(a: float, b: float, difference: float, usable: bool) -> tuple[float, float, float]:
+    """Split ln(a/b) into 2v + rest, given difference = a − b. The rest is NaN unless ``usable``.
+
+    b is scaled by a power of 2 to lie near a. The gap that is left comes first in the result, and
+    then v, which is that gap over their sum and at most 0.2 in size.
+    """
     shift = (_bits(a) - _bits(b) + (1 << 51)) & -(1 << 52)
     near = _from_bits(_bits(b) + shift)
-    v = (difference if shift == 0 else a - near) / (a + near)
-    square, series = v * v, 0.0
-    for coefficient in _ATANH_SERIES:
-        series = series * square + coefficient
-    usable = (a > _TINY) & (a < _HUGE) & (b > _TINY) & (b < _HUGE)
-    return float(np.int32(shift >> 52)), v, series * square * v if usable else np.nan
+    gap = difference if shift == 0 else a - near
+    v = gap / (a + near)
+    square = v * v
+    octaves = float(np.int32(shift >> 52)) * _LOG_2 if usable else np.nan
+    return gap, v, _polynomial(_ATANH_SERIES, square) * (square * v) + octaves
 
 
 @inlined
 def log(x: float) -> float:
-    k, v, rest = _log_ratio(x, 1.0, x - 1.0)
-    return float(k * _LOG_2 + (2 * v + rest))
+    _, v, rest = _log_ratio(x, 1.0, x - 1.0, (x > _TINY) & (x < _HUGE))
+    return float(2 * v + rest)
 
 
 @inlined
 def log1p(x: float) -> float:
-    k, v, rest = _log_ratio(1.0 + x, 1.0, x)
-    return float(k * _LOG_2 + (2 * v + rest))
+    _, v, rest = _log_ratio(1.0 + x, 1.0, x, (x > -1) & (x < _HUGE))
+    return float(2 * v + rest)
 
 
 @inlined
@@ -75,9 +96,10 @@ def sign(x: float) -> float:
 
 @inlined
 def deviance(n: float, rate: float, excess: float) -> float:
-    k, v, rest = _log_ratio(n, rate, excess)
-    value = n * rest + (excess * v if k == 0 else n * (k * _LOG_2 + 2 * v) - excess)
-    return rate if n == 0 else float(value)
+    n = _TINY if n < _TINY else n  # which is as good as 0 beside any usable rate
+    gap, v, rest = _log_ratio(n, rate, excess, (rate > 1e20 * _TINY) & (n < _HUGE))
+    # 2n·v is gap·v + gap, and the gap is the excess itself where the two would cancel.
+    return float(n * rest + (gap * v + (gap - excess)))
 
 
 @inlined
@@ -89,14 +111,6 @@ def positive_root(p: float, q: float) -> float:
 @inlined
 def product_difference(a: float, b: float, c: float) -> float:
     return float(_fma(a, b, -c))
-
-
-@inlined
-def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    value = 0.0
-    for coefficient in coefficients:
-        value = value * x + coefficient
-    return value
 
 
 @inlined

@@ -6,6 +6,7 @@ large or small for the primitives' bit tricks. The numpy kernel then redoes thos
 
 import functools
 import inspect
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -16,10 +17,16 @@ import numpy as np
 from symcalc.kernels.wrapper import Kernel, blocks, operands, unpacked
 
 _BLOCK = 65_536
-_PER_THREAD = 200_000  # fewer elements than this do not pay for starting a thread
+_PER_THREAD = 100_000  # fewer elements than this do not pay for waking a thread
 
 # Of the fast-math flags, only fused multiply-add: it keeps NaN and the order of sums.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+
+
+@functools.cache
+def _pool(_process: int) -> ThreadPoolExecutor:
+    """The threads of one process, kept between calls. A forked child has none of its parent's."""
+    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "symcalc")
 
 
 def inlined(function: Kernel) -> Kernel:
@@ -59,10 +66,9 @@ def compiled(plain: Kernel, outputs: int = 1) -> Callable[[Kernel], Kernel]:
             parts = [whole.copy() for _ in range(threads)]
             for index, part in enumerate(parts):
                 part.iterrange = (size * index // threads, size * (index + 1) // threads)
-            with ThreadPoolExecutor(threads - 1) as pool:
-                others = pool.map(run, parts[1:])
-                run(parts[0])
-                list(others)
+            others = _pool(os.getpid()).map(run, parts[1:])
+            run(parts[0])
+            list(others)
             return unpacked(results)
 
         call.__module__ = source.__module__
