@@ -12,6 +12,7 @@ import numpy as np
 from iminuit import Minuit
 from scipy.special import ndtr
 
+from benchmarks import weighted_tails
 from benchmarks.timing import MODELS, ZCALC, Figure, best, command, versus
 from symcalc import WeightedModel
 from symcalc.files.write import write_table
@@ -28,6 +29,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 
 def figures() -> Iterator[Figure]:
     yield from _coverage()
+    yield from weighted_tails.figures()
     model = WeightedModel.load(LIFETIME)
     with tempfile.TemporaryDirectory() as folder:
         yield from _peers(model, Path(folder))

@@ -11,6 +11,7 @@ from symcalc.inference.fit import checked
 from symcalc.inference.hypotheses import Asimov, Hypotheses
 from symcalc.inference.likelihood import Fit
 from symcalc.inference.low_counts import rests_on_few_events
+from symcalc.inference.plateaus import plateaus
 from symcalc.inference.profile import Profile
 from symcalc.inference.test_statistics import signed_root
 
@@ -60,6 +61,8 @@ class DiscoveryTest(NamedTuple):
     mu, excess : (points,)
     signal_shape : (points, shape parameters)
         From the free fit, for observed data.
+    unbounded : (points, 1 + nuisances)
+        The parameters that run to infinity in that fit.
     """
 
     z: Array
@@ -72,6 +75,7 @@ class DiscoveryTest(NamedTuple):
     mu: Array | None = None
     excess: Array | None = None
     signal_shape: Array | None = None
+    unbounded: Mask | None = None
 
 
 def expected_test(hypotheses: Hypotheses, asimov: Asimov) -> DiscoveryTest:
@@ -89,7 +93,9 @@ def observed_test(hypotheses: Hypotheses) -> DiscoveryTest:
     with np.errstate(all="ignore"):
         with_signal = likelihood.rates(best.x, hypotheses.points)
         without = likelihood.rates(hypotheses.without_signal(best.x), hypotheses.points)
+    runs = plateaus(likelihood, profile.data, profile.bounds, best).unbounded
     return test._replace(
+        unbounded=runs[:, _columns(hypotheses)],
         at_bound=test.at_bound | profile.bounds.touched_by(best.x)[:, _columns(hypotheses)],
         mu=best.x[:, hypotheses.poi],
         excess=(with_signal - without).sum(axis=1),

@@ -10,7 +10,8 @@ from symcalc.inference.batch import Batch
 from symcalc.inference.fit import CLOSE
 from symcalc.inference.hypotheses import Hypotheses
 from symcalc.inference.low_counts import low_counts, rests_on_few_events
-from symcalc.inference.notices import at_bounds, second_minimum
+from symcalc.inference.notices import at_bounds, second_minimum, unbounded
+from symcalc.inference.plateaus import plateaus
 from symcalc.inference.profile import Profile
 from symcalc.inference.profile_interval import Ends, other_minima, other_pieces, profile_interval
 from symcalc.inference.results import ConfidenceInterval
@@ -88,6 +89,8 @@ def about_ends(hypotheses: Hypotheses, profile: Profile, ends: Ends, subject: st
     there[:, poi] |= (on_bound & ends.cut_short).any(axis=1)
     index = hypotheses.likelihood.parameters.index
     notices += at_bounds(batch, there[:, list(index.values())], list(index))
+    runs = plateaus(profile.likelihood, profile.data, profile.bounds, profile.best).unbounded
+    notices += unbounded(batch, runs[:, list(index.values())], list(index))
     return notices + batch.flag(
         "interval_cut_short",
         (ends.cut_short & ~on_bound).any(axis=1),

@@ -40,27 +40,50 @@ class Plateaus(NamedTuple):
 
 @np.errstate(all="ignore")
 def plateaus(likelihood: AnyLikelihood, data: Data, bounds: Bounds, fit: Fit) -> Plateaus:
-    """Find them, by moving each parameter that the curvature hardly determines, alone."""
-    found = Plateaus(*np.zeros((2, *fit.x.shape), dtype=bool))
-    may_run = bounds.free & np.isinf(np.where(fit.x < 0, bounds.lower, bounds.upper))
-    may_run &= np.isinf(likelihood.parameters.widths) & np.isfinite(fit.nll)[:, None]
-    if likelihood.is_convex or not may_run.any():
-        return found
+    """Find them, in the rows where a parameter has gone far towards an infinite bound."""
+    start = for_points(likelihood.parameters.start, data.points)
+    is_far = np.isinf(np.where(fit.x < 0, bounds.lower, bounds.upper))
+    is_far &= (np.abs(fit.x) > 2 * np.abs(start)) & np.isinf(likelihood.parameters.widths)
+    is_far &= np.isfinite(fit.nll)[:, None]
+    if likelihood.is_convex or not is_far.any():
+        return Plateaus(*np.zeros((2, *fit.x.shape), dtype=bool))
     _, _, hessian = likelihood.derivatives(fit.x, data)
-    return plateaus_among(
-        likelihood, data, bounds, fit, np.where(may_run, hessian.diagonal(), np.inf)
-    )
+    curvature = np.where(is_far.any(axis=1, keepdims=True), hessian.diagonal(), np.inf)
+    return plateaus_given(likelihood, data, bounds, fit, curvature)
+
+
+def settled(
+    likelihood: AnyLikelihood, data: Data, bounds: Bounds, fit: Fit, tolerance: float
+) -> Fit:
+    """A fit, in which the rows that failed on a plateau are fitted again, held far out on it."""
+    rows = np.flatnonzero(fit.failed)
+    if not rows.size:
+        return fit
+    level = plateaus(likelihood, data.take(rows), bounds.take(rows), fit.take(rows))
+    has_run = level.unbounded.any(axis=1)
+    rows, runs, idle = rows[has_run], level.unbounded[has_run], level.idle[has_run]
+    if not rows.size:
+        return fit
+    x, (lower, upper) = fit.x[rows], bounds.take(rows)
+    horizon = _HORIZON * np.abs(for_points(likelihood.parameters.start, data.points[rows]))
+    x = np.where(runs, np.sign(x) * np.maximum(np.abs(x), horizon), x)
+    held = Bounds(np.where(runs | idle, x, lower), np.where(runs | idle, x, upper))
+    again = likelihood.minimize(data.take(rows), x, held, tolerance)
+    is_good = again.converged & (again.nll <= fit.nll[rows] + LEVEL)
+    fit.put(rows[is_good], again.take(is_good))
+    return fit
 
 
 @np.errstate(all="ignore")
-def plateaus_among(
+def plateaus_given(
     likelihood: AnyLikelihood, data: Data, bounds: Bounds, fit: Fit, curvature: Array
 ) -> Plateaus:
-    """``plateaus``, where the Hessian's diagonal, (rows, P), is known."""
+    """Move each parameter alone that the Hessian's diagonal, (rows, P), hardly determines."""
     found = Plateaus(*np.zeros((2, *fit.x.shape), dtype=bool))
     start = for_points(likelihood.parameters.start, data.points)
     size = np.maximum(np.abs(fit.x), np.where(start == 0, 1, np.abs(start)))
     is_loose = bounds.free & (np.abs(curvature) * size**2 < _LOOSE) & (fit.x != 0)
+    is_loose &= np.isinf(likelihood.parameters.widths)
     for row, place in np.argwhere(is_loose).tolist():
         here = fit.x[row, place]
         if _rises(likelihood, data, bounds, fit, row, place, here * np.array(_OUTWARD)):

@@ -13,7 +13,7 @@ from symcalc.inference.discovery import DiscoveryTest, Labels, expected_test, ob
 from symcalc.inference.hypotheses import Asimov, Hypotheses
 from symcalc.inference.low_counts import low_counts
 from symcalc.inference.methods import GENERAL_METHODS, Method, MethodOptions, ToyOptions
-from symcalc.inference.notices import at_bounds, failed_toys, second_minimum
+from symcalc.inference.notices import at_bounds, failed_toys, second_minimum, unbounded
 from symcalc.inference.results import Expected, Observed, Significance
 from symcalc.inference.toys import ClosedForm, DiscoveryToys, ToyZ
 from symcalc.kernels import tails
@@ -87,6 +87,8 @@ def asymptotic(test: DiscoveryTest, labels: Labels, batch: Batch, remedy: str = 
     """The signed root itself, with warnings where its distribution is not normal."""
     notices = low_counts(batch, test.few_events, remedy)
     notices += at_bounds(batch, test.at_bound, [labels.poi, *labels.nuisances])
+    if test.unbounded is not None:
+        notices += unbounded(batch, test.unbounded, [labels.poi, *labels.nuisances])
     return Z(test.z, notices)
 
 

@@ -15,7 +15,7 @@ from symcalc.inference.batch import Batch
 from symcalc.inference.fit import CLOSE, Minima, descend, local_fit, search
 from symcalc.inference.likelihood import Fit, Starts
 from symcalc.inference.notices import second_minimum, unbounded
-from symcalc.inference.plateaus import LEVEL, plateaus_among
+from symcalc.inference.plateaus import LEVEL, plateaus_given
 from symcalc.reading.parameters import Parameter
 from symcalc.results import Notice
 from symcalc.unbinned.density.density import Values
@@ -102,9 +102,9 @@ def _solution(likelihood: UnbinnedLikelihood, fit: Fit, what: str) -> Solution:
     free, (lower, upper) = bounds.free[0], (side[0] for side in bounds)
     at_limit = free & ((x <= lower) | (x >= upper))
     at_limit[list(parameters.periodic)] = False
-    may_run = ~at_limit & np.isinf(widths) & (np.arange(len(x)) >= len(mixture.yields))
+    may_run = ~at_limit & (np.arange(len(x)) >= len(mixture.yields))
     bends = np.where(may_run, diagonal / likelihood.unit, np.inf)
-    level = plateaus_among(likelihood, data, bounds, fit, bends[None])
+    level = plateaus_given(likelihood, data, bounds, fit, bends[None])
     runs = level.unbounded[0]
     # A parameter on its limit or at infinity is held, and so is any that it leaves without effect.
     idle = level.idle[0] | (free & ~at_limit & ~runs & (diagonal == 0) & (gradient == 0))

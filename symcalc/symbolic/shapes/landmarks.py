@@ -39,7 +39,7 @@ class Landmarks:
         curved: dict[Expr, None] = {}
         for marker in _markers(formula, x, derivative):
             products = (sympy.Mul.make_args(marker.xreplace(corner)) for corner in corners)
-            for zero in dict.fromkeys(chain.from_iterable(products)):
+            for zero in dict.fromkeys(map(_with_same_sign, chain.from_iterable(products))):
                 if not zero.has(x) or zero.has(sympy.zoo, sympy.nan, sympy.I, UnitArea):
                     continue
                 slope = derivative(zero, x)
@@ -104,6 +104,11 @@ def _markers(e: Expr, x: Expr, derivative: Callable[[Expr, Expr], Expr]) -> Iter
             yield slope  # A peak; or the middle of a window too narrow for the scan.
         if not (isinstance(e, sympy.exp) and slope.has(x)):
             yield inside
+
+
+def _with_same_sign(e: Expr) -> Expr:
+    """The base of an odd power, such as 1/(x − a), whose change of sign then needs no scan."""
+    return e.base if e.is_Pow and e.exp.is_odd else e
 
 
 def _branches(e: Expr) -> list[Expr]:
