@@ -57,6 +57,7 @@ def crossings(
     outer_value = np.zeros(count)
     last, last_miss, earlier_miss = np.full((3, count), np.nan)
     outcome = np.full(count, LOST)
+    doubted = np.full(count, np.nan)  # the latest distance that was tried a second time
 
     rows = np.arange(count)
     for steps in range(_MOST_STEPS):
@@ -89,7 +90,15 @@ def crossings(
             halve = np.isfinite(width) & (is_slow | is_astray) & ~is_found
             goal = np.where(halve, inner[rows] + width / 2, goal)
 
+        # A fit that came by a long stride may have ended in a higher minimum, which looks like a
+        # jump. So the far side of a jump is tried again, now that the fit can come from close by.
         is_jump = width < _EDGE_ACCURACY
+        again = is_jump & is_inside & ~is_found & (outer[rows] != doubted[rows])
+        again &= np.isfinite(outer_value[rows])
+        goal, is_jump = np.where(again, outer[rows], goal), is_jump & ~again
+        doubted[rows[again]], outer[rows[again]] = outer[rows[again]], np.inf
+        miss[again] = np.nan  # So short a step gives no slope.
+
         is_level = is_inside & (now > horizon[rows]) & np.isinf(width) & ~(slope > _LEVEL)
         is_too_far = (inner[rows] >= ceiling[rows]) | (is_level & (steps > 0))
         ends = [is_found, outer[rows] <= floor[rows], is_too_far, is_jump]

@@ -128,7 +128,10 @@ def rough_error(likelihood: AnyLikelihood, x: Array, data: Data, poi: int) -> Ar
         curvature = np.abs(hessian.diagonal()[:, poi])
         error = 1 / (slope + np.sqrt(slope**2 + curvature))
     nominal = for_points(likelihood.parameters.nominal, data.points)
-    size = np.maximum(np.abs(x[:, poi]), np.abs(nominal[:, poi]))
-    size = np.where(size > 0, size, 1.0)
+    # A nominal value of 0 gives no scale, and nor does what rounding leaves of it in a fit.
+    size = np.maximum(np.abs(x[:, poi]), np.where(nominal[:, poi] == 0, 1, np.abs(nominal[:, poi])))
+    # Far out on a plateau the curvature vanishes, and so long a step would drown in rounding.
+    has_run_off = (size > FAR * np.abs(nominal[:, poi])) & (nominal[:, poi] != 0) & (error > size)
+    error = np.where(has_run_off, size / FAR, error)
     # Where a parameter enters squared, its curvature can vanish by accident.
     return np.where((error > 0) & (error < 1e12 * size), error, size)

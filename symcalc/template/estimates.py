@@ -7,8 +7,9 @@ import numpy as np
 from symcalc.arrays import Array, Mask
 from symcalc.errors import NoAnswerError
 from symcalc.inference.covariance import covariance
-from symcalc.inference.fit import CLOSE, Minima, is_better, search
+from symcalc.inference.fit import CLOSE, SLIGHT, Minima, is_better, search
 from symcalc.inference.likelihood import IMPOSSIBLE, Fit, Starts
+from symcalc.inference.plateaus import plateaus
 from symcalc.inference.profile import Profile
 from symcalc.inference.profile_interval import other_pieces, profile_interval
 from symcalc.progress import track
@@ -42,6 +43,8 @@ class Estimates:
     Attributes
     ----------
     x, on_limit : (P,)
+    unbounded : (P,)
+        The parameters that run to infinity. In ``x`` they stand far out, and they have no error.
     covariance : (P, P)
         NaN marks what the Hessian does not determine.
     rivals
@@ -54,6 +57,7 @@ class Estimates:
     nll: float
     covariance: Array
     on_limit: Mask
+    unbounded: Mask
     rivals: Fit
     intervals: tuple[ProfileInterval, ...] | None = None
 
@@ -93,11 +97,12 @@ def at_minimum(likelihood: TemplateLikelihood, data: BinCounts, minima: Minima) 
         raise NoAnswerError("the fit ended where the likelihood is not defined; set min and max")
     on_limit = bounds.touched_by(x)[0]
     on_limit[list(likelihood.parameters.periodic)] = False
-    found = covariance(hessian.shared[0], bounds.free[0], on_limit)
+    unbounded = plateaus(likelihood, data, bounds, minima.lowest).unbounded[0]
+    found = covariance(hessian.shared[0], bounds.free[0] & ~unbounded, on_limit)
     matrix = found.matrix + np.diag(np.where(on_limit, found.errors**2, 0))
-    lost = np.isnan(matrix.diagonal())
+    lost = np.isnan(matrix.diagonal()) | unbounded
     matrix[lost | lost[:, None]] = np.nan
-    return Estimates(x[0], float(nll[0]), matrix, on_limit, minima.others(CLOSE).fits)
+    return Estimates(x[0], float(nll[0]), matrix, on_limit, unbounded, minima.others(CLOSE).fits)
 
 
 def _check_converged(likelihood: TemplateLikelihood, best: Fit) -> None:
@@ -114,10 +119,10 @@ def _searches_ends(likelihood: TemplateLikelihood) -> bool:
     """Whether to search at each end of an interval, and not only follow the free fit's minima.
 
     A held fit this low runs down to one of those when it is released. So a search finds more only
-    in a valley that bends back, which takes weights that turn, and mostly in several parameters.
+    in a valley that bends back, as where weights turn in several parameters.
     """
     turning = len(likelihood.spec.dependence.turning)
-    return likelihood.is_convex or likelihood.work < _CHEAP * turning**2
+    return likelihood.is_convex or likelihood.work < _CHEAP * max(turning, 1) ** 2
 
 
 def _interval(
@@ -131,7 +136,7 @@ def _interval(
     ends = profile_interval(profile)
     _, pieces = other_pieces(profile, ends, 1.0)
     minima = profile.free
-    is_lower = ends.fits.converged & (ends.fits.nll < minima.lowest.nll[0])
+    is_lower = ends.fits.converged & (ends.fits.nll < minima.lowest.nll[0] - SLIGHT)
     if is_lower.any():
         lower = Starts(np.zeros(is_lower.sum(), np.intp), ends.fits.x[is_lower])
         minima = search(likelihood, data, starts=lower, known=minima)

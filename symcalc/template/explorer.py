@@ -24,9 +24,11 @@ from symcalc.template.sums import Sums, along_each_parameter, totals
 _STRAINED = 3.0  # standard deviations of χ² above its mean
 _REACH = 4.0  # in units of the distance over which the prediction bends
 _DEEP = 5 * CLOSE  # a start this little above the lowest −ln L is worth a fit
+_FAR = 1e4  # times its starting value: where the search for a parameter ends
 _MOST_PULL = 6.0  # a constrained parameter is sought within so many widths of its centre
 _NEAR_POINTS, _RANGE_POINTS = (12, 48), (32, 400)  # of a scan: the least and the most
 _STARTS_EACH = (4, 16)  # for each parameter that is spread
+_VALLEY_STEPS = (-12, -6, -3, 3, 6, 12)  # in errors
 _MOST_STARTS, _MOST_VALLEYS = 64, 6
 _SCAN_WORK, _START_WORK = 2**16, 2**12  # beyond the least, points or starts times ``work``
 _MOST_NUMBERS = 2**22  # in the Hessians of a batch of bins
@@ -85,13 +87,19 @@ class Explorer:
         is_strained = not best.converged[0] or self._is_strained(x, data, sums)
         lowest = best.nll[0] if best.converged[0] else np.inf
         found = [np.empty((0, len(x)))]
+        if is_strained or bounds.touched_by(x[None]).any():  # A limit can hold a fit back.
+            found.append(bounds.clip(self.start))
         if not is_strained and not (self.curved & free).any():
-            return found[0]
+            return np.concatenate(found)
 
         whole = self._whole_range(data, bounds)
         has_range = np.isfinite(whole.upper - whole.lower)[0]
         reach = self._reach(x, data, sums)
-        near = Bounds(whole.clip(x - reach), whole.clip(x + reach))
+        # On a plateau the reach is endless, and so far out a weight is lost in rounding.
+        farthest = np.where(self.start == 0, np.inf, _FAR * np.abs(self.start))
+        farthest = np.maximum(farthest, np.abs(x))
+        ends = np.clip([x - reach, x + reach], -farthest, farthest)
+        near = Bounds(*map(whole.clip, ends))
         for place in np.flatnonzero(self.curved & free).tolist():
             count, nothing = self._point_count(*_NEAR_POINTS), np.zeros_like(free)
             scans = [self._valleys(x, place, data, near, count, nothing)]
@@ -106,10 +114,10 @@ class Explorer:
         spread = free if is_strained else free & (self.turning | (self.curved & is_loose))
         is_doubtful = is_strained or int((self.turning & free).sum()) > 1
         count = self._start_count(int(spread.sum()), is_doubtful)
-        wide = Bounds(*(np.where(has_range, *ends) for ends in zip(whole, near, strict=True)))
+        wide = Bounds(*(np.where(has_range, *pair) for pair in zip(whole, near, strict=True)))
         found.append(_spread(x, spread, near, wide, count))
-        if is_strained:
-            found.append(bounds.clip(self.start))
+        if count and spread.sum() > 1:
+            found.append(self._along_the_valley(x, data, bounds))
         return np.concatenate(found)
 
     def _is_strained(self, x: Array, data: BinCounts, sums: list[Sums]) -> bool:
@@ -189,6 +197,16 @@ class Explorer:
         reached = self.objective.value(trials, data)
         points[reached < heights] = trials[reached < heights]
         return np.minimum(heights, reached)
+
+    def _along_the_valley(self, x: Array, data: BinCounts, bounds: Bounds) -> Array:
+        """Starts in the direction that the data determine least, where a near minimum would lie."""
+        free = bounds.free[0]
+        hessian = self.objective.expansion(x[None], data).hessian[0]
+        values, directions, units = principal_axes(hessian[np.ix_(free, free)])
+        points = np.tile(x, (len(_VALLEY_STEPS), 1))
+        one_error = directions[:, 0] * units / np.sqrt(max(abs(values[0]), 1e-4))
+        points[:, free] += np.outer(_VALLEY_STEPS, one_error)
+        return bounds.clip(points)
 
     def _point_count(self, least: int, most: int) -> int:
         return min(max(_SCAN_WORK // self.work, least), most)

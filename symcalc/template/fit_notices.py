@@ -7,6 +7,8 @@ import numpy as np
 
 from symcalc.arrays import Array, Mask
 from symcalc.errors import listing
+from symcalc.inference.batch import Batch
+from symcalc.inference.notices import unbounded
 from symcalc.results import Notice
 from symcalc.template.estimates import Estimates, ProfileInterval
 from symcalc.template.likelihood import TemplateLikelihood
@@ -29,7 +31,8 @@ def about_parameters(likelihood: TemplateLikelihood, best: Estimates) -> Iterato
             )
         if best.intervals is not None:
             yield from _about_interval(name, best.intervals[place], best.on_limit[place])
-    yield from about_undetermined(spec, np.isnan(best.errors))
+    yield from about_undetermined(spec, np.isnan(best.errors) & ~best.unbounded)
+    yield from unbounded(Batch(), best.unbounded[None], spec.free)
     yield from _about_rivals(likelihood, best)
     yield from about_asimov_shift(likelihood, best)
 

@@ -118,7 +118,11 @@ class TemplateLikelihood:
     def minimize(
         self, data: BinCounts, start: Array, bounds: Bounds, tolerance: float = TOLERANCE
     ) -> Fit:
-        minimizer = Minimizer(self._objective, self.spec.values, tolerance, self.is_convex)
+        usual = self.spec.values
+        may_run = self._among_free(self.spec.dependence.curved) & np.isinf(self._objective.widths)
+        may_run[list(self.parameters.periodic)] = False
+        sizes = np.where(may_run, np.abs(usual), 0)
+        minimizer = Minimizer(self._objective, usual, sizes, tolerance, self.is_convex)
         return minimizer(data, start, bounds)
 
     def starts(self, data: BinCounts, bounds: Bounds) -> Starts:

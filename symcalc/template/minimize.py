@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from symcalc.arrays import Array, Index
-from symcalc.inference import newton
+from symcalc.inference import newton, plateaus
 from symcalc.inference.covariance import principal_axes
 from symcalc.inference.fit import TIE
 from symcalc.inference.likelihood import CONVERGED, FAILED, IMPOSSIBLE, Bounds, Fit
@@ -19,6 +19,7 @@ _PATIENCE = 10  # steps out of the domain
 _CURVES_DOWN = -1e-10  # an eigenvalue of the Hessian, scaled to a unit diagonal
 _STEPS_OFF_A_SADDLE = np.array([1, -1, 0.1, -0.1, 0.01, -0.01])
 _MOST_SADDLES = 5
+_MOST_EVALUATIONS = 600  # of the likelihood, in one descent
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Minimizer:
     ----------
     usual : (P,)
         A vector at which the model is defined.
+    sizes : (P,)
+        How large a parameter is as a rule, if it may run to infinity; else 0.
     tolerance
         The gain in −ln L below which a fit stops.
     is_convex
@@ -37,6 +40,7 @@ class Minimizer:
 
     objective: Objective
     usual: Array
+    sizes: Array
     tolerance: float
     is_convex: bool
 
@@ -127,7 +131,14 @@ class Minimizer:
             latest.gradient[rows], latest.hessian[rows] = gradient, hessian
             return value, gradient, newton.Hessian(hessian)
 
-        found = newton.minimize(objective, start, *bounds, tolerance=0.0, noise=self.tolerance)
+        found = plateaus.minimize(
+            objective,
+            start,
+            bounds,
+            self.sizes,
+            noise=self.tolerance,
+            most_evaluations=_MOST_EVALUATIONS,
+        )
         return Fit(found.x, found.value, np.where(found.converged, CONVERGED, FAILED)), latest
 
     def _off_saddles(

@@ -95,7 +95,7 @@ class Question:
             )
         if minima.lowest.converged[0]:
             best = at_minimum(likelihood, data, minima)
-            is_loose = np.isnan(best.errors) & ~best.on_limit
+            is_loose = np.isnan(best.errors) & ~best.on_limit & ~best.unbounded
             is_loose[list(self.hypotheses.signal_shape)] = False
             found += fit_notices.about_undetermined(spec, is_loose)
             found += fit_notices.about_asimov_shift(likelihood, best)

@@ -96,3 +96,14 @@ def test_warnings_recommend_only_options_that_exist(zcalc, pytestconfig):
     named = set(re.findall(r"--[a-z][a-z-]+", text))
     assert "--toys" in named
     assert named <= set(re.findall(r"--[a-z][a-z-]+", zcalc.text("template", "--help")))
+
+
+def test_a_model_with_no_data_says_that_it_fits_asimov_data(zcalc, models, tmp_path):
+    lines = (models / "histograms.toml").read_text().splitlines()
+    model, table = tmp_path / "model.toml", tmp_path / "bins.csv"
+    model.write_text("\n".join(line for line in lines if not line.startswith("observed")))
+    command = ("template", model, "--likelihood", "poisson")
+    assert "Asimov data" in zcalc.text(*command, "--output", table, "--plot", tmp_path / "fit.png")
+    assert table.read_text().splitlines()[2].split(",")[2] == "54.5"  # 4.5 + 50
+    found = zcalc.json(*command)
+    assert (found["data"], found["parameters"]["mu"]["value"]) == ("expected", pytest.approx(1))

@@ -7,6 +7,7 @@ With ZCALC_FULL_STUDY=1 there are 300 random models in place of a few.
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pytest
@@ -41,12 +42,22 @@ class Case:
         log = special.gammaln(k + alpha) - special.gammaln(alpha) - special.gammaln(k + 1)
         return -(log - alpha * np.log1p(1 / beta) - k * np.log1p(beta)).sum()
 
+    def limits(self):
+        parameters = self.description["parameters"].values()
+        return [
+            (None, None) if "periodic" in p else (p.get("min"), p.get("max")) for p in parameters
+        ]
+
+    def polished(self, x, likelihood):
+        """L-BFGS-B can stop on a shoulder, down which a small simplex goes on."""
+        options = {"initial_simplex": x + 0.01 * np.eye(len(x) + 1, len(x)), "fatol": 1e-9}
+        return optimize.minimize(
+            self.nll, x, (likelihood,), "Nelder-Mead", bounds=self.limits(), options=options
+        ).x
+
     def minima(self, likelihood, rng, held=None):
         """From 40 starts, the lowest first. ``held`` is a value for the first parameter."""
-        limits = [
-            (None, None) if "periodic" in p else (p.get("min"), p.get("max"))
-            for p in self.description["parameters"].values()
-        ]
+        limits = self.limits()
         box = self.box.copy()
         if held is not None:
             box[0] = limits[0] = (held, held)
@@ -181,8 +192,10 @@ KINDS = [
 ]
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("kind", KINDS)
+BENT = (reweighted_couplings, 21)  # Its lowest minimum lies some errors along a bent valley.
+
+
+@pytest.mark.parametrize(("kind", "seed"), dict.fromkeys([*product(KINDS, SEEDS), BENT]))
 def test_random_models_against_many_starts(kind, seed):
     rng = np.random.default_rng([KINDS.index(kind), seed])
     case, likelihood = kind(rng), rng.choice(["poisson", "effective"])
@@ -195,8 +208,12 @@ def test_random_models_against_many_starts(kind, seed):
     assert nll < lowest.fun + 1e-3
 
     first = estimates[0]
-    rivals = [other for other in (lowest, *others) if other.success and other.fun < nll + 1.9]
-    if any(abs(other.x[0] - first.value) > 1.1 * first.error for other in rivals):
+
+    def is_elsewhere(x):
+        return abs(x[0] - first.value) > 1.1 * first.error
+
+    close = [other.x for other in (lowest, *others) if other.fun < nll + 1.9]
+    if any(is_elsewhere(x) and is_elsewhere(case.polished(x, likelihood)) for x in close):
         assert "second_minimum" in codes(fit)
 
     name, null = next(iter(fit.parameters)), case.box[0] @ [0.7, 0.3]
@@ -273,3 +290,24 @@ def test_a_peak_is_sought_over_the_range_of_its_position(events):
     description["sources"]["peak"] = {"events": {"x": x}, "weight": weight}
     fit = TemplateModel.from_dict(description).fit("poisson")
     assert fit.parameters["m"].value == pytest.approx(31, abs=0.02)
+
+
+@pytest.mark.parametrize("likelihood", ["poisson", "effective"])
+def test_a_tail_that_is_exponential_leaves_its_power_unbounded(likelihood):
+    """(1 + x/n)^−n tends to exp(−x), whose fit has a single parameter."""
+
+    def model(weight, **parameters):
+        description = single([640, 235, 84, 29, 10, 3], [], [], s=1.0, **parameters)
+        description["sources"]["mc"] = {"events": {"x": np.linspace(0, 6, 600)}, "weight": weight}
+        return TemplateModel.from_dict(description)
+
+    tail = model("10*s*(1 + x/n)**-n", n={"value": 3, "min": 0.5})
+    fit, limit = tail.fit(likelihood), model("10*s*exp(-x)").fit(likelihood)
+    (s, n), expected = fit.parameters.values(), limit.parameters["s"]
+    assert [s.value, s.error] == pytest.approx([expected.value, expected.error], rel=1e-4)
+    assert (np.isnan(n.error), n.interval.upper) == (True, np.inf)
+    at_end = model("10*s*(1 + x/n)**-n", n={"value": n.interval.lower, "fixed": True})
+    fall = limit.log_likelihood - at_end.fit(likelihood).log_likelihood
+    assert fall == pytest.approx(0.5, abs=1e-3)
+    assert "unbounded" in codes(fit) & codes(tail.interval(likelihood))
+    assert "second_minimum" not in codes(fit)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from iminuit import Minuit
 from scipy.optimize import brentq
+from scipy.stats import nbinom
 
 from symcalc import TemplateModel, to_dict
 from symcalc.template.bin_likelihoods.table import likelihood_table
@@ -115,3 +116,25 @@ def test_start_chooses_between_two_maxima(start):
     """36 events on 9·g² have their maxima at g = ±2."""
     model = TemplateModel.from_dict(single([36], [9], [0], "g**2", g=1.0))
     assert model.fit(start={"g": start}).parameters["g"].value == pytest.approx(2 * np.sign(start))
+
+
+def test_a_nuisance_that_others_make_up_for_keeps_its_constraints_interval():
+    description = single([30, 40], [1.23, 8.19], [0, 0], mu=1.0, k=1.0, t={"value": 0, "error": 1})
+    description["sources"] |= {
+        "scaled": {"sumw": [19.42, 4.89], "sumw2": [0, 0], "weight": "k"},
+        "constrained": {"sumw": [13.15, 13.22], "sumw2": [0, 0], "weight": "1.3**t"},
+    }
+    interval = TemplateModel.from_dict(description).fit().parameters["t"].interval
+    assert [interval.lower, interval.upper] == pytest.approx([-1, 1])
+
+
+def test_an_interval_does_not_end_where_a_long_stride_fell_into_a_higher_minimum():
+    """The profile is that of scipy's negative binomial (Eq. 3.16), on a grid in mu."""
+    s, b = np.array([[0.62, 0.37, 0, 0.03], [0.95, 1.53, 1.12, 0.39]])
+    description = single([6, 5, 1, 1], s, 0.75 * s, "mu*k", mu={"value": 1, "min": 0}, k=1.0)
+    description["sources"]["background"] = {"sumw": b, "sumw2": 3 * b, "weight": "k"}
+    fit = TemplateModel.from_dict(description).fit()
+    k, mu = fit.parameters["k"].interval.upper, np.linspace(0, 20, 4001)[:, None]
+    sumw, sumw2 = k * (mu * s + b), k**2 * (0.75 * mu**2 * s + 3 * b)
+    profile = nbinom.logpmf([6, 5, 1, 1], sumw**2 / sumw2 + 1, sumw / (sumw + sumw2)).sum(axis=1)
+    assert fit.log_likelihood - profile.max() == pytest.approx(0.5, abs=1e-4)
