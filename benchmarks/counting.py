@@ -2,6 +2,7 @@
 
 import tracemalloc
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pyhf
@@ -44,18 +45,40 @@ def _regions() -> dict:
     return workspace({"all": samples}, {"all": sum(yields.values()).tolist()})
 
 
-def _large(regions: int) -> dict:
+def _large(regions: int, systematics: int = 50) -> dict:
     rng = np.random.default_rng(0)
     backgrounds = {f"b{i}": {"yields": rng.uniform(5, 50, regions).tolist()} for i in range(3)}
     backgrounds["b0"] |= {"free": True, "stat_errors": [1.0] * regions}
     effects = [
-        {k: rng.uniform(-0.03, 0.03, regions).tolist() for k in backgrounds} for _ in range(50)
+        {k: rng.uniform(-0.03, 0.03, regions).tolist() for k in backgrounds}
+        for _ in range(systematics)
     ]
     return {
         "signal": {"yields": rng.uniform(0, 2, regions).tolist()},
         "backgrounds": backgrounds,
         "systematics": {f"t{i}": {"effects": effect} for i, effect in enumerate(effects)},
     }
+
+
+def _toys_from_a_file() -> Figure:
+    options = CountingModel.from_options(s=10, b=[1000, 5], tau=[8, 5])
+    backgrounds = {"b1": [1000, 8000, 0], "b2": [5, 0, 25]}
+    tables = {name: {"yields": yields, "free": True} for name, yields in backgrounds.items()}
+    file = CountingModel.from_dict({"signal": {"yields": [10, 0, 0]}, "backgrounds": tables})
+    ours, plain = best(
+        *(lambda model=model: model.expected(toys=10**6, seed=0) for model in (file, options)),
+        repeats=2,
+    )
+    return Figure(
+        "Those toys from a model file / from options", ours / plain, versus(ours, plain), at_most=5
+    )
+
+
+def _breakdown() -> Figure:
+    models = (CountingModel.from_dict(_large(10, count)) for count in (20, 200))
+    few, many = best(*(partial(model.significance, breakdown=True) for model in models), repeats=3)
+    what = "`--breakdown` in 10 regions: 200 systematics / 20"
+    return Figure(what, many / few, versus(many, few), at_most=12)
 
 
 def figures() -> Iterator[Figure]:
@@ -74,7 +97,14 @@ def figures() -> Iterator[Figure]:
         repeats=15,
     )
     point = many / len(grid)
+    fresh, again = best(
+        lambda: [ours.expected(signal=signal) for signal in grid[:20]],
+        lambda: pyhf_z(theirs),
+        repeats=100,
+    )
     what = "20 + 5 regions, pyhf / zcalc"
+    detail = versus(fresh / 20, again)
+    yield Figure(f"{what}: one Z of a new signal", again / (fresh / 20), detail, at_least=20)
     yield Figure(f"{what}: one Z", fit / one, versus(one, fit), at_least=20)
     yield Figure(f"{what}: building the model and one Z", whole / built, versus(built, whole))
     yield Figure(f"{what}: a point of a grid", fit / point, versus(point, fit), at_least=500)
@@ -86,6 +116,7 @@ def figures() -> Iterator[Figure]:
         (seconds,) = best(lambda model=model: model.expected(toys=10**6, seed=0), repeats=1)
         what = f"Seconds for 10⁶ toys of Basso's Figure 1 at b₁ = {b1}"
         yield Figure(what, seconds, "10⁶ for each hypothesis", at_most=10)
+    yield _toys_from_a_file()
     peaks = []
     for count in (10**6, 4 * 10**6):
         tracemalloc.start()
@@ -94,6 +125,7 @@ def figures() -> Iterator[Figure]:
         tracemalloc.stop()
     yield Figure("Memory of 4·10⁶ toys / 10⁶", peaks[1] / peaks[0], f"{peaks[1]:.0f} MB")
 
+    yield _breakdown()
     small, large = best(
         *(CountingModel.from_dict(_large(n)).expected for n in (200, 2000)), repeats=3
     )

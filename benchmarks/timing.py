@@ -33,6 +33,17 @@ class Figure:
         )
 
 
+@dataclass(frozen=True)
+class Skipped:
+    """A figure that could not be measured here."""
+
+    what: str
+    why: str
+
+    def row(self) -> str:
+        return f"| {self.what} | skipped | | {self.why} |"
+
+
 def best(*calls: Callable[[], object], repeats: int = 7) -> list[float]:
     """The least seconds that each call takes. They take turns, so that load hits them alike."""
     times = [float("inf")] * len(calls)

@@ -324,8 +324,11 @@ class CountingModel:
             raise InputError(f"signal must have the shape (points, {count}), got {grid.shape}")
         if not (np.abs(grid) <= LARGEST).all():
             raise InputError("signal must hold finite numbers")
-        spec = self._case.source.spec.with_signal(np.atleast_2d(grid)).check("signal")
-        return replace(self._case, source=spec, batched=grid.ndim == 2)
+        spec = self._case.source.spec.with_signal(np.atleast_2d(grid))
+        if grid.min() <= 0 and (grid.min() < 0 or not (spec.background > 0).all()):
+            spec.check("signal")  # A positive signal adds no fault to a model that had none.
+        case = replace(self._case, source=spec, batched=grid.ndim == 2)
+        return case.sharing(self._case.likelihood.with_signal_of(spec))
 
 
 def patch_list(patch: Any) -> list[object]:

@@ -197,15 +197,27 @@ class Spec:
 
     def with_signal(self, signal: Array) -> "Spec":
         """The model with other signal yields, (points, regions)."""
-        samples = np.flatnonzero(self.signal_cells.any(axis=1))
-        if len(samples) > 1:
+        samples = self._signal_samples
+        if len(samples) != 1 or not self.has_signal_strength:
             raise InputError(f"signal can replace one sample, but mu scales {len(samples)}")
-        if (outside := (signal != 0).any(axis=0) & (self.signal_cells[samples[0]] == 0)).any():
+        is_scaled = self.signal_cells[samples[0]] > 0
+        if not is_scaled.all() and signal[:, ~is_scaled].any():
+            outside = (signal != 0).any(axis=0) & ~is_scaled
             raise InputError(f"signal: mu does not act in {self.regions[outside.argmax()]!r}")
-        old = self.signal[:, None]
-        ratio = np.divide(signal[:, None], old, out=np.ones_like(signal[:, None]), where=old != 0)
-        moved = self.scaled(np.where(self.signal_cells, ratio, 1.0))
-        return replace(moved, yields=np.where(self.signal_cells, signal[:, None], self.yields))
+        moved = self
+        if any(m.kind == "shift" and m.sample == samples[0] for m in self.modifiers):
+            old = self.signal[:, None]
+            ratio = np.divide(
+                signal[:, None], old, out=np.ones_like(signal[:, None]), where=old != 0
+            )
+            moved = self.scaled(np.where(self.signal_cells, ratio, 1.0))
+        changed = replace(moved, yields=np.where(self.signal_cells, signal[:, None], self.yields))
+        vars(changed).update(signal_cells=self.signal_cells, has_signal_strength=True)
+        return changed
+
+    @cached_property
+    def _signal_samples(self) -> Index:
+        return np.flatnonzero(self.signal_cells.any(axis=1))
 
     def without(self, *systematics: str) -> "Spec":
         """The model with some systematics acting on nothing."""

@@ -12,9 +12,9 @@ import numpy as np
 from symcalc.arrays import Array, Index, Mask
 from symcalc.inference.newton import Descent, is_lower
 
-_MEMORY = 6  # pairs of a step and its change of gradient
-_MOST_STEPS = 120
-_FRESH_GUESS_AT = frozenset([3, 8, 16, 28, 44, 64, 90])
+_MEMORY = 4  # pairs of a step and its change of gradient
+_MOST_STEPS = 200
+_FRESH_GUESS_AT = frozenset([3, 8, 14, *range(20, _MOST_STEPS, 8)])
 _SHORTEST = 1e-4  # of a step; a row whose steps fail even then is given up
 
 
@@ -73,6 +73,20 @@ class _Rows:
         self.moves[:, slot], self.changes[:, slot] = move, change
         self.inverse_curvatures[:, slot] = np.where(curvature > 1e-200, 1 / curvature, 0)
 
+    def within_reach(self, direction: Array) -> Array:
+        """A step with the parameters that would go too far cut back; or, if that would no longer
+        lead well downhill, with all of them shortened alike.
+        """
+        excess = (np.abs(direction) / self.reach).max(axis=1, keepdims=True)
+        if excess.max() <= 1:
+            return direction
+        cut, shortened = (
+            np.clip(direction, -self.reach, self.reach),
+            direction / np.maximum(excess, 1),
+        )
+        is_steeper = np.vecdot(cut - shortened, self.gradient) < 0
+        return np.where(is_steeper[:, None], cut, shortened)
+
     def direction(self, guess: InverseGuess, slots: list[int]) -> Array:
         """Minus the inverse Hessian times the gradient, from the pairs ``slots``, newest first."""
         vector, shares = np.where(self.free, -self.gradient, 0), []
@@ -128,8 +142,7 @@ def minimize(
                 whole[changed] = part
 
         direction = rows.direction(inverse, slots)
-        excess = np.maximum((np.abs(direction) / rows.reach).max(axis=1), 1)
-        rows.step = np.where(accepted[:, None], direction / excess[:, None], rows.step)
+        rows.step = np.where(accepted[:, None], rows.within_reach(direction), rows.step)
         rows.decrement = np.where(accepted, -np.vecdot(direction, rows.gradient), rows.decrement)
         rows.length = np.where(accepted, 1, rows.length / 3)
         trial = np.minimum(

@@ -18,8 +18,8 @@ from symcalc.inference.hypotheses import Hypotheses
 from symcalc.inference.methods import ToyOptions
 from symcalc.inference.test_statistics import signed_root
 
-#: A toy's fit stops this far from its minimum in −ln L, at most.
-TOY_TOLERANCE = 1e-6
+#: A toy's fit stops once a step would gain less than this in −ln L. It still takes that step.
+TOY_TOLERANCE = 1e-3
 
 _DECIMALS = 5  # of a test statistic in standard deviations; this bounds a tally's memory
 _TIE = 1.5 * 10.0**-_DECIMALS

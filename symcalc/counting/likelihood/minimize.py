@@ -26,10 +26,12 @@ from symcalc.inference.likelihood import CONVERGED, FAILED, IMPOSSIBLE, Bounds, 
 
 _ROUNDING = 1e-30  # of the Newton decrement, for each event
 _BATCH = 200_000  # numbers in the largest array of one batch, so that it stays in the cache
+_LOOSEST = 1e-6  # tolerance for Newton's method, to which one more step costs little
 _EVALUATIONS = 200
 _LEVEL = 1e-5  # of −ln L; a fit that runs off to infinity ends about this far above its limit
 _STIFFNESS = 30.0 ** np.arange(8)
-_LONGEST_STEP = 2.0  # of L-BFGS, in widths of a constraint
+_LONGEST_STEP = 4.0  # of L-BFGS, in widths of a constraint
+_MOST_GROWTH = 1.0  # in such a step, of the logarithm of any one factor
 _MANY_PARAMETERS = 24
 _ALMOST_ON, _JUST_INSIDE = 1e-3, 5e-12  # relative distances from a bound
 _FAINT = 1e-4  # below this signal over background, counts − rates costs four digits
@@ -72,7 +74,12 @@ class Fitter(NamedTuple):
         elif self.rates.plane is not None and self.has_full_rank and replaced is None:
             slopes = deviance.plane_slopes()
             found = newton.minimize_convex(
-                deviance.with_hessian, slopes, start, self.bounds, self.tolerance, noise
+                deviance.with_hessian,
+                slopes,
+                start,
+                self.bounds,
+                min(self.tolerance, _LOOSEST),
+                noise,
             )
         else:
             found = self._by_newton(deviance, start, noise, np.arange(len(start)))
@@ -81,6 +88,7 @@ class Fitter(NamedTuple):
     def _by_gradient(self, deviance: Deviance, start: Array, noise: Array) -> newton.Descent:
         """L-BFGS, and Newton's method for the rows that it leaves unfinished."""
         reach = _LONGEST_STEP / np.sqrt(for_points(self.constraints.precisions, self.data.points))
+        reach = np.minimum(reach, _MOST_GROWTH / self.rates.steepest)
         found = quasi_newton.minimize(
             deviance.with_gradient, deviance.inverse_guess, start, self.bounds, reach,
             self.tolerance, noise,
@@ -99,7 +107,7 @@ class Fitter(NamedTuple):
             lambda x, some: deviance.with_hessian(x, rows[some]),
             start,
             *self.bounds.take(rows),
-            tolerance=self.tolerance,
+            tolerance=min(self.tolerance, _LOOSEST),
             noise=noise[rows],
             bend=(lambda x, end, some: bent_step(x, end, rows[some])) if can_bend else None,
             level=_LEVEL,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from operator import attrgetter
+from operator import attrgetter, is_
 
 import numpy as np
 
@@ -69,28 +69,37 @@ class CountingLikelihood:
     @cached_property
     def undetermined(self) -> list[str]:
         """The free factors, mu among them, that can trade off with no change in any rate."""
-        parameters = self.parameters
-        is_free = (parameters.lower[0] < parameters.upper[0]) & np.isinf(parameters.widths[0])
-        places = np.flatnonzero(is_free)
+        places, columns = self._free_columns()
         if not places.size:
             return []
-        # Rates are products of the free factors, so the rank at 1 is the rank almost anywhere.
-        x = np.where(is_free, 1.0, parameters.nominal[:1])
-        jacobian = self.model.at(x, np.array([self.points // 2])).jacobian
-        if places.max() >= self.layout.shared:
-            jacobian = by_place(self.model, jacobian)
-        columns = jacobian[0, places]
         for axis in (0, 1):
             columns /= np.maximum(np.abs(columns).max(axis=axis, keepdims=True), 1e-300)
         vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
         fixed_share = (vectors[:, sizes > 1e-12] ** 2).sum(axis=1)
         loose = set(places[fixed_share < 1 - 1e-9].tolist())
-        return [name for name, place in parameters.index.items() if place in loose]
+        return [name for name, place in self.parameters.index.items() if place in loose]
 
     def with_parameters(self, parameters: Parameters) -> "CountingLikelihood":
         changed = copy(self)
         changed.parameters = parameters
         vars(changed).pop("undetermined", None)
+        return changed
+
+    def with_signal_of(self, spec: Spec) -> "CountingLikelihood":
+        """The likelihood of the same model with another signal, laid out as this one is.
+
+        That holds unless shifts follow the yields, or a linear response gains or loses a cell.
+        """
+        is_same = len(self.parameters.lower) == 1 and all(
+            map(is_, spec.modifiers, self.spec.modifiers)
+        )
+        if not is_same or (self._has_linear_responses and self._used_cells_differ(spec)):
+            return CountingLikelihood(spec)
+        changed = self.with_parameters(self.parameters)
+        changed.spec, changed.model = spec, self.model.with_yields(spec.yields)
+        changed._explorer = Explorer(changed.model, self.constraints, self.entries)
+        if not self.undetermined and self._stays_determined(spec):
+            vars(changed)["undetermined"] = []
         return changed
 
     def at_point(self, point: int) -> "CountingLikelihood":
@@ -173,6 +182,37 @@ class CountingLikelihood:
         correlation = self.constraints.correlation
         mixed = common if correlation is None else correlation @ common
         return np.asarray((common * mixed).sum(axis=1) + (own**2).sum(axis=1))
+
+    @cached_property
+    def _has_linear_responses(self) -> bool:
+        return bool((self.entries.kind == LINEAR).any())
+
+    def _used_cells_differ(self, other: Spec) -> bool:
+        return not np.array_equal(self.spec.yields.any(axis=0), other.yields.any(axis=0))
+
+    def _stays_determined(self, other: Spec) -> bool:
+        """Whether another model's signal, too, is clearly no sum of the free backgrounds."""
+        signal = other.signal[len(other.signal) // 2]
+        explained = self._free_backgrounds @ signal
+        return bool(explained @ explained < (1 - 1e-9) * (signal @ signal))
+
+    @cached_property
+    def _free_backgrounds(self) -> Array:
+        """An orthonormal basis, (factors, regions), of what the free factors but mu can add."""
+        places, columns = self._free_columns()
+        return np.asarray(np.linalg.qr(columns[places > 0].T).Q.T, float)
+
+    def _free_columns(self) -> tuple[Index, Array]:
+        """The places of the free factors, and the rates' slopes in them, (factors, regions)."""
+        parameters = self.parameters
+        is_free = (parameters.lower[0] < parameters.upper[0]) & np.isinf(parameters.widths[0])
+        places = np.flatnonzero(is_free)
+        # Rates are products of the free factors, so the rank at 1 is the rank almost anywhere.
+        x = np.where(is_free, 1.0, parameters.nominal[:1])
+        jacobian = self.model.at(x, np.array([self.points // 2])).jacobian
+        if places.max(initial=0) >= self.layout.shared:
+            jacobian = by_place(self.model, jacobian)
+        return places, jacobian[0, places]
 
     def _deviance(self, data: Counts) -> Deviance:
         return Deviance(self.model, self.constraints, data)

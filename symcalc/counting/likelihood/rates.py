@@ -63,6 +63,8 @@ class Rates:
     Attributes
     ----------
     yields : (points or 1, cells)
+    steepest : (P,)
+        The largest logarithm of an exponential response to each parameter, at ±1.
     is_linear
         Whether every rate is linear in the parameters, which makes the likelihood convex.
     plane
@@ -81,6 +83,12 @@ class Rates:
         ]
         is_shift = kind == SHIFT
         self.shifts = Shifts(entries.take(is_shift), layout, cells) if is_shift.any() else None
+
+        is_exponential = (kind == POWER) | (kind == CODE4)
+        sides = (side[:, is_exponential] for side in (entries.up, entries.down))
+        logs = np.fmax(*(np.abs(np.log1p(np.maximum(side, -0.999))).max(axis=0) for side in sides))
+        self.steepest = np.zeros(layout.size)
+        np.maximum.at(self.steepest, layout.places[entries.parameter[is_exponential]], logs)
 
         # A cell may have any number of shifts, or else one factor.
         is_shifted = np.bincount(entries.cell[is_shift], minlength=cells) > 0
