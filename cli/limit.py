@@ -6,9 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from rich.console import RenderableType
 from typer import Option
 
-from .counting import Asimov, Level, Model, Toys, conventions, one_model, report
+from symcalc.errors import InputError
+
+from .counting import Asimov, Level, Model, Toys
 from .options import Json, Output, Plot, Running
 from .output import answer, figures, measured, table
+from .questions import Focus, OtherKinds, load
+from .results import Lines, conventions, method_line, nuisance_line, report
 
 if TYPE_CHECKING:
     from symcalc.inference.results import Limit, Outcomes
@@ -20,13 +24,22 @@ _COLUMNS = {
     "cls_observed": "cls.observed",
     "cls_median": "cls.expected.median",
 }
+_CLS_COLUMNS = {
+    "cls_observed": "cls.observed",
+    **{f"cls_{band}": f"cls.expected.{band}" for band in _BANDS},
+}
 
 
 def command(
     model: Model,
+    others: OtherKinds,
     *,
+    focus: Focus,
     cl: Level = 0.95,
-    mu: Annotated[float, Option("--mu", metavar="X", help="Give CLs at this strength.")] = 1.0,
+    mu: Annotated[float, Option("--mu", metavar="X", help="Give CLs at this value.")] = 1.0,
+    cls_only: Annotated[
+        bool, Option("--cls-only", help="Give that CLs and its bands alone, with no limit.")
+    ] = False,
     method: Annotated[
         str | None, Option(metavar="NAME", help="asymptotic (the default), exact or toys.")
     ] = None,
@@ -37,7 +50,7 @@ def command(
     plot: Plot = None,
     json: Json = False,
 ) -> None:
-    """CLs upper limits on the signal strength, with bands.
+    """CLs upper limits on the signal, with bands.
 
     With no signal given, mu counts events. Expected data are postfit where there are data.
 
@@ -46,15 +59,19 @@ def command(
       zcalc limit --n 12 --b 10 --sigma 20%
       zcalc limit --n 0 --b 0.1 --method exact
     """
-    one_model(loaded := model.load(output, plot), plot)
-    result: Any = loaded.limit(
-        cl=cl, mu=mu, method=method, asimov=asimov, toys=toys, **vars(running)
+    if cls_only and plot is not None:
+        raise InputError("--plot draws CLs up to the limits, which --cls-only does not find")
+    loaded = load(model, others, output, plot)
+    loaded.check_plot(plot)
+    options = {**loaded.options, **focus.keywords(), **vars(running)}
+    result = loaded.model.limit(
+        cl=cl, mu=mu, cls_only=cls_only, method=method, asimov=asimov, toys=toys, **options
     )
     if plot is not None:
         from symcalc.plots.counting import plot_limit
 
         plot_limit(result, plot)
-    report(loaded, result, _render, _COLUMNS, output, json)
+    report(loaded, result, _render, _assumed, _CLS_COLUMNS if cls_only else _COLUMNS, output, json)
 
 
 def _row(outcomes: "Outcomes | None") -> list[Any]:
@@ -63,23 +80,44 @@ def _row(outcomes: "Outcomes | None") -> list[Any]:
     )
 
 
+def _assumed(result: "Limit") -> Lines:
+    return [
+        method_line(result.method, result.toys, result.seed),
+        nuisance_line("Expected", result.asimov),
+    ]
+
+
 def _render(result: "Limit") -> Iterator[RenderableType]:
-    limits, level = _row(result.upper_limit), f"{100 * result.cl:.10g}% CL"
-    seen = result.mu_interval is not None
-    median = f"{figures(limits[3])} expected"
-    found = f"mu < {figures(limits[0])}" if limits[0] is not None else "No observed limit"
-    yield answer(f"{found} at {level} ({median})" if seen else f"mu < {median} at {level}")
+    name, first = result.poi, 1 if result.cls.observed is None and result.mu_interval is None else 0
     labels = ["Observed", *(f"Expected {band}" for band in _BANDS.values())]
-    columns = zip(labels, limits, _row(result.upper_limit_error), _row(result.cls), strict=True)
-    rows = [
-        [label, measured(limit, error, 2) if limit and error else figures(limit), figures(cls, 4)]
-        for label, limit, error, cls in columns
-    ]
-    yield table(["", "Limit on mu", f"CLs at mu = {result.mu:g}"], rows[not seen :])
-    more = [
-        ("Convention", "CLs with q̃_μ. mu scales the signal, or counts events if none is given.")
-    ]
+    columns = {f"CLs at {name} = {result.mu:g}": [figures(cls, 4) for cls in _row(result.cls)]}
+    if result.upper_limit is not None:
+        pairs = zip(_row(result.upper_limit), _row(result.upper_limit_error), strict=True)
+        limits = [measured(x, error, 2) if x and error else figures(x) for x, error in pairs]
+        columns = {f"Limit on {name}": limits, **columns}
+    yield answer(_headline(result, has_data=not first))
+    yield table(["", *columns], list(zip(labels, *columns.values(), strict=True))[first:])
+
+    meaning = " mu scales the signal, or counts events if none is given." * (name == "mu")
+    more = [("Convention", f"CLs with q̃_μ.{meaning}")]
+    if result.null != 0:
+        more.append(("Null", f"{name} = {result.null:g}."))
     if interval := result.mu_interval:
         span = f"{figures(interval.lower)} to {figures(interval.upper)}"
-        more.append(("Interval", f"mu from {span} (68%, profile likelihood)."))
-    yield conventions(result, *more)
+        more.append(("Interval", f"{name} from {span} (68%, profile likelihood)."))
+    yield conventions(result, [result.model], _assumed(result) + more)
+
+
+def _headline(result: "Limit", *, has_data: bool) -> str:
+    name, limits = result.poi, result.upper_limit
+    if limits is None:
+        median, where = figures(result.cls.expected.median, 4), f"at {name} = {result.mu:g}"
+        seen = f"CLs = {figures(result.cls.observed, 4)} {where} ({median} expected)"
+        return seen if has_data else f"CLs = {median} expected {where}"
+    median, level = f"{figures(limits.expected.median)} expected", f"{100 * result.cl:.10g}% CL"
+    if not has_data:
+        return f"{name} < {median} at {level}"
+    found = (
+        "No observed limit" if limits.observed is None else f"{name} < {figures(limits.observed)}"
+    )
+    return f"{found} at {level} ({median})"

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 from rich.console import RenderableType
 from typer import Option
 
-from .counting import Asimov, Model, conventions, report
+from .counting import Asimov, Model
 from .options import Json, Output, Workers
 from .output import answer, facts, figures
+from .results import Lines, conventions, method_line, nuisance_line, report
 
 if TYPE_CHECKING:
     from symcalc.counting.results import Reach
@@ -33,8 +34,12 @@ def command(
       zcalc reach --z 5 --s 10 --b 5 --tau 8
     """
     loaded = model.load(output)
-    result = loaded.reach(z, asimov=asimov, **(vars(workers) if hasattr(loaded, "columns") else {}))
-    report(loaded, result, _render, _COLUMNS, output, json)
+    result = loaded.model.reach(z, asimov=asimov, **loaded.for_rows(workers))
+    report(loaded, result, _render, _assumed, _COLUMNS, output, json)
+
+
+def _assumed(result: "Reach") -> Lines:
+    return [method_line("asymptotic"), nuisance_line("Expected", result.asimov)]
 
 
 def _render(result: "Reach") -> Iterator[RenderableType]:
@@ -56,4 +61,4 @@ def _render(result: "Reach") -> Iterator[RenderableType]:
         rows += [("Or luminosity", answer(scale)), ("Ceiling on Z", answer(ceiling))]
         more = [("Luminosity", "Scales every region; relative uncertainties stay fixed.")]
     yield facts(rows)
-    yield conventions(result, *more)
+    yield conventions(result, [result.model], _assumed(result) + more)

@@ -6,9 +6,10 @@ from typing import Annotated, Any
 from rich.console import RenderableType
 from typer import Option
 
-from .counting import Asimov, Model, conventions, first_rows, one_model, write_columns
+from .counting import Asimov, Model
 from .options import Json, Output, Plot, Workers, assignments
 from .output import show
+from .results import conventions, first_rows, method_line, nuisance_line, write_columns
 
 
 def command(
@@ -39,12 +40,12 @@ def command(
       zcalc scan --s 10 --tau 8 --vary b=1:1000:7:log
       zcalc scan --s 20 --b 50 --vary luminosity=1:10:4 --vary sigma=5%,10%
     """
-    one_model(loaded := model.load(output, plot), plot)
-    many = hasattr(loaded, "columns")
-    options: dict[str, Any] = vars(workers) if many else {}
-    result: Any = loaded.scan(assignments("--vary", vary), asimov=asimov, method=method, **options)
+    loaded = model.load(output, plot)
+    loaded.check_plot(plot)
+    axes, options = assignments("--vary", vary), loaded.for_rows(workers)
+    result = loaded.model.scan(axes, asimov=asimov, method=method, **options)
     inputs: dict[str, Any] = {}
-    if hasattr(loaded, "columns"):
+    if loaded.columns is not None:
         inputs, result = result.joined(loaded.columns())
     if output is not None:
         write_columns(output, inputs, result.columns)
@@ -55,6 +56,7 @@ def command(
 
     def render(_: object) -> Iterator[RenderableType]:
         yield from first_rows(inputs, result.columns, output)
-        yield conventions(result)
+        assumed = [method_line(result.method), nuisance_line("Expected", result.asimov)]
+        yield conventions(result, [result.model], assumed)
 
     show(result, render, as_json=json)

@@ -7,9 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 from rich.console import RenderableType
 from typer import Option
 
-from .counting import MOST_ROWS, Asimov, Model, Toys, conventions, report
+from symcalc.errors import InputError
+
+from .counting import Asimov, Model, Toys
 from .options import Json, Output, Running
 from .output import answer, figures, measured, probability, table
+from .questions import Focus, OtherKinds, load
+from .results import MOST_ROWS, Lines, conventions, method_line, nuisance_line, report
 
 if TYPE_CHECKING:
     from symcalc.inference.results import Expected, Significance
@@ -24,7 +28,9 @@ _TOY_COLUMNS = {
 
 def command(
     model: Model,
+    others: OtherKinds,
     *,
+    focus: Focus,
     method: Annotated[
         str | None,
         Option(metavar="NAME", help="asymptotic (the default), exact, binomial or toys."),
@@ -40,18 +46,33 @@ def command(
 ) -> None:
     """Expected and observed discovery significance.
 
+    MODEL may be a counting model, a template model, or a weighted model with its DATA.
+
     \b
     Examples:
       zcalc significance --s 10 --b 5 --tau 8
       zcalc significance --s 10 --b 5 --sigma 20%
       zcalc significance --n 17 --m 40 --tau 8 --method binomial
     """
-    loaded = model.load(output)
-    result = loaded.significance(
-        method=method, asimov=asimov, breakdown=breakdown, toys=toys, **vars(running)
-    )
+    loaded = load(model, others, output)
+    options = {**loaded.options, **focus.keywords(), **vars(running)}
+    if breakdown and not loaded.is_counting:
+        raise InputError("--breakdown needs a counting model; hold a parameter with --fix instead")
+    if breakdown:
+        options["breakdown"] = True
+    result = loaded.model.significance(method=method, asimov=asimov, toys=toys, **options)
     with_toys = toys is not None or str(method).lower() == "toys"
-    report(loaded, result, _render, _COLUMNS | (_TOY_COLUMNS if with_toys else {}), output, json)
+    columns = _COLUMNS | (_TOY_COLUMNS if with_toys else {})
+    report(loaded, result, _render, _assumed, columns, output, json)
+
+
+def _assumed(result: "Significance") -> Lines:
+    lines = [method_line(result.method, result.toys, result.seed)]
+    if result.expected:
+        lines.append(nuisance_line("Expected", result.asimov))
+    if result.observed and result.method in ("exact", "toys"):
+        lines.append(nuisance_line("Observed", "postfit"))
+    return lines
 
 
 def _render(result: "Significance") -> Iterator[RenderableType]:
@@ -62,17 +83,15 @@ def _render(result: "Significance") -> Iterator[RenderableType]:
     more = [("Convention", "p is one-sided, Φ(−Z). Z is negative for a deficit.")]
     if seen := result.observed:
         kind = "A deficit" if seen.excess < 0 else "An excess"
-        strength = "" if seen.mu is None else f", which is mu = {figures(seen.mu)}"
-        more.append(
-            (
-                "Best fit",
-                f"{kind} of {figures(abs(seen.excess))} events{strength}.",
-            )
-        )
+        strength = "" if seen.mu is None else f", which is {result.poi} = {figures(seen.mu)}"
+        shape = "".join(f", {k} = {figures(v)}" for k, v in (seen.signal_shape or {}).items())
+        more.append(("Best fit", f"{kind} of {figures(abs(seen.excess))} events{strength}{shape}."))
+    if result.null != 0:
+        more.append(("Null", f"{result.poi} = {result.null:g}."))
     if rules := result.estimates:
         simple = f"s/√b = {figures(rules.s_over_sqrt_b)}, s/√(s + b + σ²) = {figures(rules.simple)}"
         more.append(("For scale", simple))
-    yield conventions(result, *more)
+    yield conventions(result, [result.model], _assumed(result) + more)
 
     if next(iter(parts.values())).nuisances:
         yield from _fit(parts)
@@ -113,8 +132,7 @@ def _fit(parts: dict[str, "Expected"]) -> Iterator[RenderableType]:
         [f"background in {r}", *(figures(x.backgrounds[r]) for x in parts.values())]
         for r in regions
     ]
-    labels = {name: name if name in last.pulls else f"factor on {name}" for name in names}
-    rows += [[labels[name], *(value(part, name) for part in parts.values())] for name in names]
+    rows += [[name, *(value(part, name) for part in parts.values())] for name in names]
     yield table(["Fit with no signal", *parts], rows)
     if rest := len(last.nuisances) + len(last.backgrounds) - len(rows):
         yield f"--json gives {rest:,} more."

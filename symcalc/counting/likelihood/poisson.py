@@ -117,7 +117,8 @@ class CountingLikelihood:
         return np.where(is_defined, value, np.inf)
 
     def derivatives(self, x: Array, data: Counts) -> tuple[Array, Array, Hessian]:
-        return self._deviance(data).with_hessian(x, np.arange(len(x)))
+        with np.errstate(all="ignore"):
+            return self._deviance(data).with_hessian(x, np.arange(len(x)))
 
     def rates(self, x: Array, points: Index) -> Array:
         return self.model.at(x, points).rates

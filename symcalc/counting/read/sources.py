@@ -149,7 +149,11 @@ def from_path(path: PathLike, reading: Reading) -> Recipe:
 
 
 def from_document(root: Node, reading: Reading) -> Recipe:
-    if "channels" not in (key.lower() for key in root.entries()):
+    keys = {key.lower() for key in root.entries()}
+    for key, kind in (("sources", "a template model"), ("species", "a weighted model")):
+        if key in keys:
+            raise root.error(f"is {kind}, and a counting model is needed here")
+    if "channels" not in keys:
         from symcalc.counting.read import model_file
 
         reading.allow("a model file", "values", "free")
