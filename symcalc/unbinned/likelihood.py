@@ -21,6 +21,7 @@ from symcalc.inference.likelihood import (
 )
 from symcalc.inference.newton import Hessian
 from symcalc.reading.parameters import Parameter
+from symcalc.symbolic.shapes.named import tail_powers
 from symcalc.unbinned.asimov import expected_events
 from symcalc.unbinned.binned_copy import BinnedCopy, first_grid
 from symcalc.unbinned.density.density import UndefinedError, Values
@@ -30,12 +31,13 @@ from symcalc.unbinned.mixture import Mixture, Objective
 from symcalc.unbinned.samples import Sample, Samples
 from symcalc.unbinned.spec import Spec
 from symcalc.unbinned.spurious import is_spurious
-from symcalc.unbinned.starts import Survey, survey
+from symcalc.unbinned.starts import Survey, search_copy
 
 _CLOSE_ENOUGH = 1e-7  # the squared distance to the minimum, in errors, before a last step
 _STALLED = 1e-2  # the same, where kinks in the likelihood stop Newton's method short
 _PATIENCE = 150  # evaluations from one start
 _NO_EFFECT = 1e-2  # on −ln L, of a parameter on a plateau that changes by its own size
+_FLATTEST_TAIL = 1e-3  # the least n of a Crystal Ball, which has no derivative at 0
 _SADDLE = -1e-6  # an eigenvalue of the Hessian, scaled to a unit diagonal
 
 
@@ -85,11 +87,14 @@ class UnbinnedLikelihood:
         own = [parameters[name] for name in mixture.names]
         first = np.array([[start[name] for name in mixture.names]], dtype=float)
         is_fixed = np.array([p.fixed for p in own])
+        powers = {n for c in mixture.components.values() for n in tail_powers(c.density.formula)}
+        floors = np.where([name in powers for name in mixture.names], _FLATTEST_TAIL, -np.inf)
+        lower = np.maximum([p.low for p in own], np.minimum(floors, first))
         vectors = Parameters(
             index={name: place for place, name in enumerate(mixture.names)},
             nominal=np.array([[p.value for p in own]], dtype=float),
             start=first,
-            lower=np.where(is_fixed, first, [p.low for p in own]),
+            lower=np.where(is_fixed, first, lower),
             upper=np.where(is_fixed, first, [p.high for p in own]),
             widths=np.where(is_fixed, np.inf, [[p.error for p in own]]),
             periodic=tuple(place for place, p in enumerate(own) if p.periodic and not p.fixed),
@@ -162,12 +167,12 @@ class UnbinnedLikelihood:
     def starts(self, data: Samples, bounds: Bounds) -> Starts:
         """For each row, the lowest minimum of a binned copy of its events."""
         rows = range(len(data))
-        return Starts.one_each(np.array([self._survey(data, bounds, row).best for row in rows]))
+        return Starts.one_each(np.array([self.survey(data, bounds, row).best for row in rows]))
 
     def restarts(self, best: Fit, data: Samples, bounds: Bounds) -> Starts:
         """The other minima of that copy which may turn out lower, or close."""
         found = [
-            self._survey(data, bounds, row).others(best.x[row], bool(best.converged[row]))
+            self.survey(data, bounds, row).others(best.x[row], bool(best.converged[row]))
             for row in range(len(data))
         ]
         return Starts(np.arange(len(data)).repeat(list(map(len, found))), np.vstack(found))
@@ -188,7 +193,7 @@ class UnbinnedLikelihood:
         centres = constraints.redrawn_centres(x, self.parameters.widths[0], rng, size)
         return Samples(rows, centres), np.ones(size)
 
-    def _survey(self, data: Samples, bounds: Bounds, row: int) -> Survey:
+    def survey(self, data: Samples, bounds: Bounds, row: int) -> Survey:
         """The search of one row's binned copy. Its ``starts`` and ``restarts`` share it."""
         sample, centres, own = data.rows[row], data.centres[row], bounds.take(np.array([row]))
         key = sample, np.vstack([centres, *own, self.parameters.start]).tobytes()
@@ -197,7 +202,7 @@ class UnbinnedLikelihood:
             copy = BinnedCopy(
                 self.mixture, self.parameters, self.constants, sample, centres, self.unit, grid
             )
-            self._surveys[key] = survey(copy, own)
+            self._surveys[key] = search_copy(copy, own)
         return self._surveys[key]
 
     def _descend(self, data: Samples, start: Array, bounds: Bounds, noise: float) -> Fit:

@@ -12,10 +12,10 @@ from symcalc.arrays import Array
 from symcalc.errors import InputError, NoAnswerError, listing
 from symcalc.inference import constraints
 from symcalc.inference.batch import Batch
-from symcalc.inference.fit import CLOSE, Minima, descend, local_fit, search
+from symcalc.inference.fit import descend, local_fit, search
 from symcalc.inference.likelihood import Fit, Starts
-from symcalc.inference.notices import second_minimum, unbounded
-from symcalc.inference.plateaus import LEVEL, plateaus_given
+from symcalc.inference.notices import unbounded
+from symcalc.inference.plateaus import plateaus_given
 from symcalc.reading.parameters import Parameter
 from symcalc.results import Notice
 from symcalc.unbinned.density.density import Values
@@ -24,12 +24,12 @@ from symcalc.unbinned.events import Events
 from symcalc.unbinned.likelihood import UnbinnedLikelihood
 from symcalc.unbinned.matrices import inverse
 from symcalc.unbinned.mixture import Mixture
+from symcalc.unbinned.rivals import close_rival, passed_over
 from symcalc.unbinned.solution import OnLimit, Solution
+from symcalc.unbinned.spurious import has_spike
 from symcalc.unbinned.starts import with_total
 
 _OTHER_START = "try other starting values (--start NAME=VALUE, or start= in Python)"
-_ANOTHER_ANSWER = 0.5  # errors, by which a value at a second minimum must differ
-_MOST_QUOTED = 3
 
 
 def maximise(
@@ -69,19 +69,26 @@ def solve(likelihood: UnbinnedLikelihood, what: str, *, near: bool = False) -> S
         with suppress(InputError, NoAnswerError):
             return _solution(likelihood, local_fit(likelihood, data, start[None], bounds), what)
 
-    # The most promising start may end anywhere. The others win only with a density that is sound.
+    # Only the most promising start may end on a negative density, and none on a spike, unless
+    # there is no other minimum.
     first = descend(likelihood, data, bounds, likelihood.starts(data, bounds))
-    screened = replace(data, is_screened=True)
-    if first.lowest.converged[0]:
+    screened, own = replace(data, is_screened=True), Starts.one_each(start[None])
+    values = likelihood.values(first.lowest.x[0])
+    if first.lowest.converged[0] and not has_spike(
+        likelihood.mixture, values, likelihood.constants
+    ):
         minima = search(likelihood, screened, bounds, Starts.none(len(start)), first)
     else:
-        minima = search(likelihood, screened, bounds, Starts.one_each(start[None]))
+        minima = search(likelihood, screened, bounds, own)
     if not minima.lowest.converged[0]:
-        minima = descend(likelihood, data, bounds, Starts.one_each(start[None]), first)
+        minima = (
+            first if first.lowest.converged[0] else descend(likelihood, data, bounds, own, first)
+        )
     if math.isinf(minima.lowest.nll[0]):
         _check_events(likelihood.mixture, data.rows[0].events, likelihood.values(start))
     best = _solution(likelihood, minima.lowest, what)
-    return replace(best, warnings=(*best.warnings, *_about_rivals(likelihood, best, minima)))
+    rivals = passed_over(likelihood, best, minima, first.lowest) or close_rival(best, minima)
+    return replace(best, warnings=(*best.warnings, *rivals))
 
 
 def _solution(likelihood: UnbinnedLikelihood, fit: Fit, what: str) -> Solution:
@@ -190,29 +197,3 @@ def _about_held(found: Solution) -> Iterator[Notice]:
             f"nothing determines {listing(found.undetermined)} with {' and '.join(causes)}; "
             "the values given are arbitrary, and the errors of the others hold for those values",
         )
-
-
-def _about_rivals(likelihood: UnbinnedLikelihood, best: Solution, minima: Minima) -> list[Notice]:
-    """A warning for the lowest other minimum that is close, and gives another answer.
-
-    One that is exactly as low is the same density under other names, such as a width's sign.
-    """
-    rivals, lowest = minima.others(CLOSE).fits, minima.lowest
-    if not len(rivals.x):
-        return []
-    errors = np.sqrt(best.covariance.diagonal() * best.unit)
-    for x, nll in zip(rivals.x, rivals.nll, strict=True):
-        moved = np.where(best.free, np.abs(x - lowest.x[0]) / errors, 0)
-        for name in best.on_limit:
-            place = best.names.index(name)
-            moved[place] = (
-                abs(x[place] - lowest.x[0, place]) * best.on_limit[name].slope / best.unit
-            )
-        places = np.argsort(-moved)[:_MOST_QUOTED]
-        places = np.sort(places[moved[places] > _ANOTHER_ANSWER])
-        if places.size and nll > lowest.nll[0] + LEVEL / 100:
-            answers = ", ".join(
-                f"{best.names[i]} = {x[i]:.5g} in place of {lowest.x[0, i]:.5g}" for i in places
-            )
-            return second_minimum(Batch(), np.ones(1, dtype=bool), lambda _, words=answers: words)
-    return []

@@ -13,6 +13,9 @@ from symcalc.unbinned.density.density import Density, Values
 from symcalc.unbinned.efficiency import PerfectEfficiency
 from symcalc.unbinned.mixture import Mixture
 
+#: A spike on more events than this is worth a warning when it is passed over.
+NOTABLE = 3.5
+
 _MOST_IN_A_SPIKE = 12  # events
 _NARROWER = 3.0  # than its start, at the least
 
@@ -26,12 +29,13 @@ def is_spike(events: Array, narrowing: Array) -> Mask:
 def is_spurious(mixture: Mixture, values: Values, start: Values) -> bool:
     """Whether a fit that began at ``start`` has ended on a spike or on a negative density."""
     try:
-        return _has_spike(mixture, values, start) or _is_negative(mixture, values)
+        return has_spike(mixture, values, start) or is_negative(mixture, values)
     except InputError:  # A shape has become too narrow to integrate.
         return True
 
 
-def _has_spike(mixture: Mixture, values: Values, start: Values) -> bool:
+def has_spike(mixture: Mixture, values: Values, start: Values) -> bool:
+    """Whether one of several species has narrowed on to a few events."""
     if len(mixture.yields) == 1:
         return False
     for name, component in zip(mixture.yields, mixture.components.values(), strict=True):
@@ -49,7 +53,7 @@ def _height(density: Density, values: Values) -> float:
     return float(nodes.weights @ shape(nodes.points).value)
 
 
-def _is_negative(mixture: Mixture, values: Values) -> bool:
+def is_negative(mixture: Mixture, values: Values) -> bool:
     """Whether a shape is below zero, or the sum of all where a negative species lies."""
     shapes = [component.density.at(values) for component in mixture.components.values()]
     if any(shape.area.negative for shape in shapes):

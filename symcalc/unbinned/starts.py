@@ -16,7 +16,7 @@ from symcalc.inference.likelihood import Bounds
 from symcalc.inference.newton import Descent
 from symcalc.unbinned.binned_copy import BinnedCopy
 from symcalc.unbinned.scatter import Scatter, scatter
-from symcalc.unbinned.spurious import is_spike
+from symcalc.unbinned.spurious import NOTABLE, is_spike
 
 _FIRST_STEPS, _LATER_STEPS = 4, 40
 _FOLLOWED = 12  # starts that go on after the first steps
@@ -45,6 +45,8 @@ class Survey:
         The lowest first. There may be none.
     heights : (minima,)
         Their −ln L in the copy.
+    passed_over : (0 or 1, P)
+        A spike or a dip of several events that is lower than all of them.
     """
 
     copy: BinnedCopy
@@ -53,6 +55,7 @@ class Survey:
     peaks: Mask
     minima: Array
     heights: Array
+    passed_over: Array
 
     @property
     def best(self) -> Array:
@@ -63,7 +66,15 @@ class Survey:
     def others(self, found: Array, has_converged: bool) -> Array:
         """More starts, (starts, P), after a fit that ended at ``found``, (P,)."""
         if not has_converged:
-            return np.vstack([self.start, self.minima[:_MOST_POLISHED], self._far_afield.x])
+            starts = [self.start, *self.minima[:_MOST_POLISHED]]
+            has_peaks = (self.minima[:, np.flatnonzero(self.peaks)] > NOTABLE).all(axis=1)
+            if (
+                self.peaks.any()
+                and has_peaks.any()
+                and not self._is_astray(self.best, self.heights[0])
+            ):
+                return np.vstack(starts)
+            return np.vstack([*starts, self._far_afield.x])
         height = self.copy.nll(found[None])[0]
         minima, heights = self.minima, self.heights
         if self._is_astray(found, height):
@@ -148,7 +159,7 @@ class Survey:
 
 
 @np.errstate(all="ignore")
-def survey(copy: BinnedCopy, bounds: Bounds) -> Survey:
+def search_copy(copy: BinnedCopy, bounds: Bounds) -> Survey:
     """Search the binned copy of one data set, within the bounds of one fit, (1, P)."""
     start = with_total(
         copy.parameters.start[0],
@@ -159,9 +170,13 @@ def survey(copy: BinnedCopy, bounds: Bounds) -> Survey:
     )
     spread = scatter(copy, start, bounds)
     ends = _descended(spread, start, bounds)
-    ends = _plausible(spread, start, ends)
-    minima, heights = _distinct(spread, start, bounds, ends)
-    return Survey(spread.copy, bounds, start, _peaks(spread), minima, heights)
+    ends = Descent(*(part[np.isfinite(ends.value)] for part in ends))
+    is_good = _is_plausible(spread, start, ends)
+    minima, heights = _distinct(spread, start, bounds, Descent(*(part[is_good] for part in ends)))
+    is_notable = np.abs(ends.x[:, : len(copy.mixture.yields)]).min(axis=1) > NOTABLE * copy.unit
+    lower = np.flatnonzero(~is_good & is_notable & (ends.value < heights.min(initial=np.inf)))
+    passed_over = ends.x[lower[np.argsort(ends.value[lower])[:1]]]
+    return Survey(spread.copy, bounds, start, _peaks(spread), minima, heights, passed_over)
 
 
 def with_total(start: Array, bounds: Bounds, widths: Array, species: int, total: float) -> Array:
@@ -206,12 +221,11 @@ def _descended(spread: Scatter, start: Array, bounds: Bounds) -> Descent:
     return copy.descend(first.x[kept], Bounds(lower[kept], upper[kept]), _LATER_STEPS)
 
 
-def _plausible(spread: Scatter, start: Array, ends: Descent) -> Descent:
-    """Without spikes, and without dips unless they are significant; but not without all."""
+def _is_plausible(spread: Scatter, start: Array, ends: Descent) -> Mask:
+    """Which ends have no spike, and no dip unless it is significant."""
     copy, species = spread.copy, len(spread.copy.mixture.yields)
-    ends = Descent(*(part[np.isfinite(ends.value)] for part in ends))
     if species == 1 or not len(ends.x):
-        return ends
+        return np.ones(len(ends.x), dtype=bool)
     shapes = copy.rates(np.vstack([start, ends.x])).shapes
     heights = np.array([shape.shares**2 @ (1 / copy.grid.volumes) for shape in shapes]).T
     yields = ends.x[:, :species] / copy.unit
@@ -219,7 +233,7 @@ def _plausible(spread: Scatter, start: Array, ends: Descent) -> Descent:
     is_dip = (yields[:, _peaks(spread)] < 0).any(axis=1)
     best_peak = ends.value[is_good & ~is_dip].min(initial=np.inf)
     is_good &= ~is_dip | (ends.value < best_peak - _REAL_DIP)
-    return Descent(*(part[is_good] for part in ends))
+    return is_good
 
 
 def _distinct(spread: Scatter, start: Array, bounds: Bounds, ends: Descent) -> tuple[Array, Array]:

@@ -101,6 +101,13 @@ def _log_tail(t: Expr, alpha: Expr, n: Expr) -> Expr:
     return -(alpha**2) / 2 - n * Log1p(-alpha * (alpha + t) / n)
 
 
+def tail_powers(formula: Expr) -> set[str]:
+    """The names that stand alone for the n of such a tail."""
+    factors = (f for tail in formula.atoms(Log1p) for f in sympy.Mul.make_args(tail.args[0]))
+    powers = {f.base for f in factors if f.is_Pow and f.exp == -1 and f.base.is_Symbol}
+    return {n.name for n in powers if any(n in area.args[2:] for area in formula.atoms(UnitArea))}
+
+
 @_shape("As RooCBShape")
 def crystal_ball(x: Expr, mean: Expr, width: Expr, alpha: Expr, n: Expr) -> Expr:
     """A Gaussian with a power-law tail, on the low side for alpha > 0."""

@@ -1,0 +1,64 @@
+"""Warnings that a fit's likelihood has another minimum, which gives another answer."""
+
+import numpy as np
+
+from symcalc.arrays import Array
+from symcalc.inference.batch import Batch
+from symcalc.inference.fit import CLOSE, TIE, Minima, local_fit
+from symcalc.inference.likelihood import Fit
+from symcalc.inference.notices import second_minimum
+from symcalc.results import Notice
+from symcalc.unbinned.likelihood import UnbinnedLikelihood
+from symcalc.unbinned.solution import Solution
+from symcalc.unbinned.spurious import NOTABLE, is_negative
+
+_ANOTHER_ANSWER = 0.5  # errors, by which a value must differ
+_MOST_QUOTED = 3
+
+
+def close_rival(best: Solution, minima: Minima) -> list[Notice]:
+    """For the lowest of the other minima that is close, and gives another answer.
+
+    One that is exactly as low is the same density under other names, such as a width's sign.
+    """
+    rivals = minima.others(CLOSE).fits
+    above = rivals.x[rivals.nll > minima.lowest.nll[0] + 10 * TIE]
+    answers = [words for words in (_differences(best, x) for x in above) if words]
+    return second_minimum(Batch(), np.array([bool(answers)]), lambda _: answers[0])
+
+
+def passed_over(
+    likelihood: UnbinnedLikelihood, best: Solution, minima: Minima, first: Fit
+) -> list[Notice]:
+    """For a spike or a dip of several events that is lower than the result.
+
+    ``first`` is the fit from the most promising start, which may be one.
+    """
+    data, mixture = likelihood.observed, likelihood.mixture
+    assert data is not None
+    bounds = likelihood.parameters.bounds(data.points)
+    starts = likelihood.survey(data, bounds, 0).passed_over
+    for fit in (first, *(local_fit(likelihood, data, x[None], bounds) for x in starts)):
+        x, gain = fit.x[0], minima.lowest.nll[0] - fit.nll[0]
+        is_notable = np.abs(x[: len(mixture.yields)]).min() > NOTABLE * likelihood.unit
+        is_lower = fit.converged[0] and gain > 10 * TIE
+        if is_lower and is_notable and not is_negative(mixture, likelihood.values(x)):
+            message = (
+                f"A narrow spike or a dip is lower by {2 * gain:.2g} in −2 ln L, and was passed "
+                f"over. It gives {_differences(best, x) or 'about the same values'}; "
+                "start there if it is real."
+            )
+            return [Notice("second_minimum", message)]
+    return []
+
+
+def _differences(best: Solution, other: Array) -> str:
+    """The values that differ most at another minimum, (P,), in words; none if all are close."""
+    ours = np.array([best.values[name] for name in best.names])
+    errors = np.sqrt(best.covariance.diagonal() * best.unit)
+    for name, limit in best.on_limit.items():
+        errors[best.names.index(name)] = best.unit / limit.slope if limit.slope else 0
+    moved = np.where(errors > 0, np.abs(other - ours) / errors, 0)
+    places = np.argsort(-moved)[:_MOST_QUOTED]
+    places = np.sort(places[moved[places] > _ANOTHER_ANSWER])
+    return ", ".join(f"{best.names[i]} = {other[i]:.5g} in place of {ours[i]:.5g}" for i in places)
