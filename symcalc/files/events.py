@@ -21,12 +21,12 @@ from symcalc.files.stored import Copy
 from symcalc.files.tables import Source, Table, open_source
 
 # A path, "FILE.root:TREE", "FILE.xlsx:SHEET", or any mapping of columns.
-Events: TypeAlias = Any
+EventSource: TypeAlias = Any
 
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*\()")
 
 
-def column_names(source: Events, expected: Collection[str] = ()) -> list[str]:
+def column_names(source: EventSource, expected: Collection[str] = ()) -> list[str]:
     """The columns' names. ``expected`` ones help to tell a text file's header from its titles."""
     return list(_open(source, expected).names)
 
@@ -39,14 +39,14 @@ def _usable_names(columns: Sequence[str], formula: str) -> list[str]:
 
 
 def read_events(
-    source: Events, columns: Iterable[str], *, where: str | None = None
+    source: EventSource, columns: Iterable[str], *, where: str | None = None
 ) -> dict[str, Array]:
     """Finite float64 columns under the names asked for, of the events that pass ``where``."""
     return read_passing(source, columns, where)[0]
 
 
 def read_passing(
-    source: Events, columns: Iterable[str], where: str | None
+    source: EventSource, columns: Iterable[str], where: str | None
 ) -> tuple[dict[str, Array], Mask]:
     """``read_events`` and ``passing``, in one pass over the source."""
     parts: dict[str, list[Array]] = {name: [] for name in columns}
@@ -58,12 +58,12 @@ def read_passing(
     return {n: np.asarray(joined(parts.pop(n))) for n in list(parts)}, np.concatenate(masks)
 
 
-def passing(source: Events, where: str | None) -> Mask:
+def passing(source: EventSource, where: str | None) -> Mask:
     """For each row of the source, whether it passes ``where``."""
     return read_passing(source, [], where)[1]
 
 
-def every_column(source: Events, expected: Collection[str] = ()) -> dict[str, Copy]:
+def every_column(source: EventSource, expected: Collection[str] = ()) -> dict[str, Copy]:
     """All rows and columns, with their digits and their types, for ``write_table`` to copy."""
     opened = _open(source, expected)
     if isinstance(opened, Parquet | Tree):
@@ -72,14 +72,14 @@ def every_column(source: Events, expected: Collection[str] = ()) -> dict[str, Co
     return {name: joined([block.pop(name) for block in blocks]) for name in opened.names}
 
 
-def _open(source: Events, expected: Collection[str]) -> Source:
+def _open(source: EventSource, expected: Collection[str]) -> Source:
     if isinstance(source, str | os.PathLike):
         return open_source(source, expected)
     return in_memory(source)
 
 
 def _blocks(
-    source: Events, columns: list[str], where: str | None
+    source: EventSource, columns: list[str], where: str | None
 ) -> Iterator[tuple[dict[str, Array], Mask]]:
     """The passing events of each block, and which they are. Others may hold anything."""
     opened = _open(source, [*columns, *_NAME.findall(where or "")])

@@ -63,6 +63,9 @@ class Descent(NamedTuple):
     value: Array
     converged: Mask
 
+    def take(self, rows: Index | Mask) -> "Descent":
+        return Descent(self.x[rows], self.value[rows], self.converged[rows])
+
 
 def minimize(
     objective: Objective,

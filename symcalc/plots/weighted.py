@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from symcalc.unbinned.results import Histogram, Projection
     from symcalc.weighted.coverage.results import Forecast
-    from symcalc.weighted.results import Fit
+    from symcalc.weighted.results import Fit, Measurement
 
 _ABREAST = 3
 _DASHES = {"sandwich": (5, 2), "corrected": (1, 1.5)}
@@ -52,11 +52,19 @@ def _caption(fit: "Fit", projection: "Projection") -> str:
         first = next(iter(projection.curves))
         yields = fit.corrected_yields if "corrected" in projection.label else None
         shown = {f"N({first})": (yields or fit.yields)[first], **shown}
-    parts = []
-    for name, own in list(shown.items())[:2]:
-        decimals = max(0, 1 - math.floor(math.log10(own.error))) if own.error > 0 else 0
-        parts.append(f"{name} = {own.value:.{decimals}f} ± {own.error:.{decimals}f}")
+    parts = [_measured(name, own) for name, own in list(shown.items())[:2]]
     return ",  ".join(parts).replace("= -", "= −")
+
+
+def _measured(name: str, own: "Measurement") -> str:
+    """The value ± its error; on a limit, the error reaches only away from it."""
+    if own.unbounded:
+        return f"{name} unbounded"
+    if not own.error > 0:
+        return f"{name} = {own.value:.5g}"
+    decimals = max(0, 1 - math.floor(math.log10(own.error)))
+    sign = {None: "± ", "min": "+", "max": "−"}[own.at_limit]
+    return f"{name} = {own.value:.{decimals}f} {sign}{own.error:.{decimals}f}"
 
 
 def _is_unweighted(data: "Histogram") -> bool:

@@ -62,7 +62,7 @@ class BinnedCopy:
     def counts(self) -> Array:
         """The sum of the weights in each cell, (cells,)."""
         if self.sample.truth is not None:
-            return self.rates(self.sample.truth[None]).total[0]
+            return np.asarray(self.rates(self.sample.truth[None]).total[0])
         tables, counts = {}, np.zeros(len(self.grid.volumes))
         for name, edges in self.grid.edges.items():
             steps = np.rint((edges - edges[0]) / (edges[-1] - edges[0]) * _STEPS).astype(np.intp)

@@ -28,10 +28,11 @@ from symcalc.unbinned.density.density import UndefinedError, Values
 from symcalc.unbinned.events import Events
 from symcalc.unbinned.generate import Generator
 from symcalc.unbinned.mixture import Mixture, Objective
+from symcalc.unbinned.restarts import Survey
 from symcalc.unbinned.samples import Sample, Samples
 from symcalc.unbinned.spec import Spec
 from symcalc.unbinned.spurious import is_spurious
-from symcalc.unbinned.starts import Survey, search_copy
+from symcalc.unbinned.starts import search_copy
 
 _CLOSE_ENOUGH = 1e-7  # the squared distance to the minimum, in errors, before a last step
 _STALLED = 1e-2  # the same, where kinks in the likelihood stop Newton's method short

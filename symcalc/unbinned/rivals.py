@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symcalc.arrays import Array
+from symcalc.arrays import Array, Mask
 from symcalc.inference.batch import Batch
 from symcalc.inference.fit import CLOSE, TIE, Minima, local_fit
 from symcalc.inference.likelihood import Fit
@@ -10,7 +10,7 @@ from symcalc.inference.notices import second_minimum
 from symcalc.results import Notice
 from symcalc.unbinned.likelihood import UnbinnedLikelihood
 from symcalc.unbinned.solution import Solution
-from symcalc.unbinned.spurious import NOTABLE, is_negative
+from symcalc.unbinned.spurious import NOTABLE, has_spike, is_negative
 
 _ANOTHER_ANSWER = 0.5  # errors, by which a value must differ
 _MOST_QUOTED = 3
@@ -38,9 +38,10 @@ def passed_over(
     assert data is not None
     bounds = likelihood.parameters.bounds(data.points)
     starts = likelihood.survey(data, bounds, 0).passed_over
+    starts = starts[_is_notable(likelihood, starts)][:1]
     for fit in (first, *(local_fit(likelihood, data, x[None], bounds) for x in starts)):
         x, gain = fit.x[0], minima.lowest.nll[0] - fit.nll[0]
-        is_notable = np.abs(x[: len(mixture.yields)]).min() > NOTABLE * likelihood.unit
+        is_notable = _is_notable(likelihood, fit.x)[0]
         is_lower = fit.converged[0] and gain > 10 * TIE
         if is_lower and is_notable and not is_negative(mixture, likelihood.values(x)):
             message = (
@@ -50,6 +51,23 @@ def passed_over(
             )
             return [Notice("second_minimum", message)]
     return []
+
+
+def spike(likelihood: UnbinnedLikelihood, best: Solution) -> list[Notice]:
+    """For a result that is itself a spike, since nothing else was found."""
+    if not has_spike(likelihood.mixture, best.values, likelihood.constants):
+        return []
+    message = (
+        "a peak has narrowed far below its start, on to a few events, which chance alone can bring "
+        "about; fix or constrain its width if that is known"
+    )
+    return [Notice("spike", message)]
+
+
+def _is_notable(likelihood: UnbinnedLikelihood, x: Array) -> Mask:
+    """Whether every species has several events, for each of some vectors, (rows, P)."""
+    yields = x[:, : len(likelihood.mixture.yields)]
+    return np.asarray(np.abs(yields).min(axis=1) > NOTABLE * likelihood.unit)
 
 
 def _differences(best: Solution, other: Array) -> str:

@@ -2,15 +2,13 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symcalc import files
 from symcalc.arrays import Array, Mask
 from symcalc.errors import InputError, listing
-from symcalc.files.events import column_names, passing, read_events, read_passing
+from symcalc.files.events import EventSource, column_names, passing, read_events, read_passing
 from symcalc.files.headers import find
 from symcalc.results import Notice
 from symcalc.symbolic.evaluate import vectorised
@@ -19,8 +17,6 @@ from symcalc.unbinned.density.quadrature import Points, Ranges, size_of, take
 from symcalc.unbinned.efficiency import PerfectEfficiency
 from symcalc.unbinned.events import Events
 from symcalc.unbinned.spec import Spec
-
-EventSource: TypeAlias = files.events.Events  # a file, or a mapping of columns
 
 _PROBES = 1000
 

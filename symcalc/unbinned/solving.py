@@ -12,8 +12,8 @@ from symcalc.arrays import Array
 from symcalc.errors import InputError, NoAnswerError, listing
 from symcalc.inference import constraints
 from symcalc.inference.batch import Batch
-from symcalc.inference.fit import descend, local_fit, search
-from symcalc.inference.likelihood import Fit, Starts
+from symcalc.inference.fit import Minima, descend, local_fit, search
+from symcalc.inference.likelihood import Bounds, Fit, Starts
 from symcalc.inference.notices import unbounded
 from symcalc.inference.plateaus import plateaus_given
 from symcalc.reading.parameters import Parameter
@@ -24,12 +24,14 @@ from symcalc.unbinned.events import Events
 from symcalc.unbinned.likelihood import UnbinnedLikelihood
 from symcalc.unbinned.matrices import inverse
 from symcalc.unbinned.mixture import Mixture
-from symcalc.unbinned.rivals import close_rival, passed_over
+from symcalc.unbinned.rivals import close_rival, passed_over, spike
+from symcalc.unbinned.samples import Samples
 from symcalc.unbinned.solution import OnLimit, Solution
 from symcalc.unbinned.spurious import has_spike
 from symcalc.unbinned.starts import with_total
 
 _OTHER_START = "try other starting values (--start NAME=VALUE, or start= in Python)"
+_MOST_SPIKES = 2  # that are tried when all else fails
 
 
 def maximise(
@@ -69,26 +71,37 @@ def solve(likelihood: UnbinnedLikelihood, what: str, *, near: bool = False) -> S
         with suppress(InputError, NoAnswerError):
             return _solution(likelihood, local_fit(likelihood, data, start[None], bounds), what)
 
-    # Only the most promising start may end on a negative density, and none on a spike, unless
-    # there is no other minimum.
-    first = descend(likelihood, data, bounds, likelihood.starts(data, bounds))
-    screened, own = replace(data, is_screened=True), Starts.one_each(start[None])
-    values = likelihood.values(first.lowest.x[0])
-    if first.lowest.converged[0] and not has_spike(
-        likelihood.mixture, values, likelihood.constants
-    ):
-        minima = search(likelihood, screened, bounds, Starts.none(len(start)), first)
-    else:
-        minima = search(likelihood, screened, bounds, own)
-    if not minima.lowest.converged[0]:
-        minima = (
-            first if first.lowest.converged[0] else descend(likelihood, data, bounds, own, first)
-        )
+    minima, first = _lowest(likelihood, data, bounds, start)
     if math.isinf(minima.lowest.nll[0]):
         _check_events(likelihood.mixture, data.rows[0].events, likelihood.values(start))
     best = _solution(likelihood, minima.lowest, what)
-    rivals = passed_over(likelihood, best, minima, first.lowest) or close_rival(best, minima)
-    return replace(best, warnings=(*best.warnings, *rivals))
+    rivals = passed_over(likelihood, best, minima, first) or close_rival(best, minima)
+    return replace(best, warnings=(*best.warnings, *rivals, *spike(likelihood, best)))
+
+
+def _lowest(
+    likelihood: UnbinnedLikelihood, data: Samples, bounds: Bounds, start: Array
+) -> tuple[Minima, Fit]:
+    """The minima, and the fit from the most promising start.
+
+    Only that fit may end on a negative density. None may end on a spike, unless all others fail.
+    """
+    first = descend(likelihood, data, bounds, likelihood.starts(data, bounds))
+    screened, own = replace(data, is_screened=True), Starts.one_each(start[None])
+    values, has_converged = likelihood.values(first.lowest.x[0]), first.lowest.converged[0]
+    if has_converged and not has_spike(likelihood.mixture, values, likelihood.constants):
+        minima = search(likelihood, screened, bounds, Starts.none(len(start)), first)
+    else:
+        minima = search(likelihood, screened, bounds, own)
+    if minima.lowest.converged[0]:
+        return minima, first.lowest
+    if has_converged:
+        return first, first.lowest
+    for x in (start, *likelihood.survey(data, bounds, 0).passed_over[:_MOST_SPIKES]):
+        minima = descend(likelihood, data, bounds, Starts.one_each(x[None]))
+        if minima.lowest.converged[0]:
+            return minima, first.lowest
+    return descend(likelihood, data, bounds, own, first), first.lowest
 
 
 def _solution(likelihood: UnbinnedLikelihood, fit: Fit, what: str) -> Solution:

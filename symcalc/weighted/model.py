@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from symcalc.errors import listing
 from symcalc.files.documents import read_document
+from symcalc.files.events import EventSource
 from symcalc.files.paths import PathLike
 from symcalc.inference.methods import MethodOptions, ToyOptions
 from symcalc.inference.results import ConfidenceInterval, Limit, Significance
@@ -19,7 +20,7 @@ from symcalc.results import Notice
 from symcalc.unbinned.generate import draw_events
 from symcalc.unbinned.read import read_spec
 from symcalc.unbinned.results import Simulation
-from symcalc.unbinned.selection import EventSource, check_not_empty, select, without_absent_control
+from symcalc.unbinned.selection import check_not_empty, select, without_absent_control
 from symcalc.unbinned.spec import Spec
 from symcalc.weighted.coverage.predict import predict_coverage
 from symcalc.weighted.coverage.results import Coverage
@@ -283,7 +284,9 @@ class WeightedModel:
             As for ``significance``, and so are ``where``, ``weights`` and ``conventional``.
         """
         focus = Focus(poi, null, fix, start)
-        question = prepare(self._spec, events, focus, weights, where, conventional)
+        question = prepare(
+            self._spec, events, focus, weights, where, conventional, holds_signal_shape=True
+        )
         return question.limit(
             cl, mu, asimov, cls_only, MethodOptions(method, toys, seed, jobs, scheduler)
         )

@@ -18,6 +18,7 @@ from symcalc.inference.significance import TOYS_REMEDY, significance
 from symcalc.results import Notice
 from symcalc.unbinned.asimov import expected_events
 from symcalc.unbinned.density.density import UndefinedError, Values
+from symcalc.unbinned.events import Events
 from symcalc.unbinned.likelihood import UnbinnedLikelihood
 from symcalc.unbinned.mixture import Mixture
 
@@ -45,7 +46,7 @@ class Question:
     model: str
     values: Values
     warnings: tuple[Notice, ...]
-    fault: InputError | NoAnswerError | None = None
+    fault: NoAnswerError | None = None
 
     def significance(self, options: MethodOptions, asimov: str | None) -> Significance:
         """Is it there?"""
@@ -59,11 +60,7 @@ class Question:
     ) -> Limit:
         """How large can it be?"""
         options = LimitOptions.checked(self.hypotheses, cl, mu, asimov, cls_only, how)
-        at_null = dict(self._at_null())
-        nominal = self.likelihood.values(self.likelihood.parameters.nominal[0])
-        for place in self.hypotheses.signal_shape:
-            name = self.likelihood.mixture.names[place]
-            at_null[name] = nominal[name]
+        at_null = self._at_null()
         with self._explaining():
             result = limit(self.hypotheses, self.model, options)
         return self._warned(result, None if result.toys else at_null, TOYS_REMEDY)
@@ -96,30 +93,33 @@ class Question:
 
     def _warned(self, result: R, counted_at: Values | None, remedy: str) -> R:
         """With the model's warnings. An asymptotic result has its events ``counted_at`` values."""
-        notices = list(self.warnings)
+        notices: list[Notice] = list(self.warnings)
         if counted_at is not None and all(n.code != "low_counts" for n in result.warnings):
             notices += self._low_counts(counted_at, remedy)
         return replace(result, warnings=(*notices, *result.warnings))
 
     def _low_counts(self, values: Values, remedy: str) -> Iterator[Notice]:
-        count = carrying_events(self.likelihood.mixture, values, self.hypotheses.poi)
+        mixture, observed = self.likelihood.mixture, self.likelihood.observed
+        samples = [expected_events(mixture, values)]
+        samples += [] if observed is None else [observed.rows[0].events]
+        count = min(carrying_events(mixture, values, self.hypotheses.poi, s) for s in samples)
         if count < FEW_EVENTS * (1 - 1e-6):
             yield Notice(
                 "low_counts",
-                f"The result rests on about {count:.2g} events, expected where "
+                f"The result rests on about {count:.2g} events, seen or expected where "
                 f"{self.hypotheses.name} has its effect. With under {FEW_EVENTS}, the asymptotic "
                 f"formula can be far off. {remedy}".strip(),
             )
 
 
-def carrying_events(mixture: Mixture, values: Values, place: int) -> float:
-    """How many of the expected events determine one parameter: (Σ|s|)²/Σs², with their scores s.
+def carrying_events(mixture: Mixture, values: Values, place: int, events: Events) -> float:
+    """How many of some events determine one parameter: (Σ|s|)²/Σs², with their scores s.
 
     For a flat signal in a window, these are the events in that window.
     """
-    nodes, at_points = expected_events(mixture, values), mixture.at(values)
+    at_points = mixture.at(values)
     size = square = 0.0
-    for block in nodes.blocks():
+    for block in events.blocks():
         scores = at_points(block.points).scores[place]
         size, square = size + block.weights @ np.abs(scores), square + block.weights @ scores**2
-    return float(size**2 / square) if square else np.nan
+    return float(size**2 / square) if square else 0.0

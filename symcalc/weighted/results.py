@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from symcalc.arrays import Array
 from symcalc.errors import InputError, unknown
+from symcalc.files.events import EventSource
 from symcalc.reading.edges import edges_or_count
 from symcalc.reading.node import argument
 from symcalc.results import LIBRARY_ONLY, OPTIONAL, Notice
 from symcalc.unbinned.projections import histogram
 from symcalc.unbinned.results import Histogram, Projection
-from symcalc.unbinned.selection import EventSource, Selection, by_row, select
+from symcalc.unbinned.selection import Selection, by_row, select
 from symcalc.unbinned.spec import Spec
 from symcalc.weighted.projections import SPLOT_BINS, splot
 from symcalc.weighted.sweights import SWeightMatrix

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symcalc.errors import InputError, NoAnswerError, listing, unknown
+from symcalc.files.events import EventSource
 from symcalc.inference.hypotheses import Hypotheses
 from symcalc.reading.node import argument
 from symcalc.results import Notice
@@ -16,7 +17,8 @@ from symcalc.unbinned.full_model import FullModel
 from symcalc.unbinned.goodness_of_fit import misfit
 from symcalc.unbinned.likelihood import UnbinnedLikelihood
 from symcalc.unbinned.mixture import Mixture
-from symcalc.unbinned.selection import EventSource, check_not_empty, select, without_absent_control
+from symcalc.unbinned.rivals import spike
+from symcalc.unbinned.selection import check_not_empty, select, without_absent_control
 from symcalc.unbinned.solving import solve
 from symcalc.unbinned.spec import Spec, yield_of
 from symcalc.unbinned.spurious import is_spurious
@@ -45,8 +47,13 @@ def prepare(
     weights: str | ArrayLike | None = None,
     where: str | None = None,
     conventional: bool = False,
+    *,
+    holds_signal_shape: bool = False,
 ) -> Question:
-    """Check a question, read its events, and fit them once for the warnings."""
+    """Check a question, read its events, and fit them once for the warnings.
+
+    ``holds_signal_shape`` holds the parameters that only shape the signal, as a limit does.
+    """
     mixture, described, words = _mixture(spec, conventional)
     poi = _default_poi(spec, mixture) if focus.poi is None else argument("poi", focus.poi).text()
     _check_poi(spec, mixture, poi)
@@ -68,6 +75,9 @@ def prepare(
     parameters = replace(likelihood.parameters, index=index).fixing(fix)
     likelihood = replace(likelihood, parameters=parameters, spec=described)
     hypotheses = Hypotheses.about(likelihood, poi, focus.null, fix).with_signal_shape_found()
+    if holds_signal_shape:
+        hypotheses = hypotheses.with_signal_shape_held()
+        likelihood = likelihood.with_parameters(hypotheses.likelihood.parameters)
 
     notices += unused_errors(described, shapes if conventional else spec.all_shapes)
     if mixture.efficiency.uncertain:
@@ -82,11 +92,13 @@ def _with_best_fit(question: Question, sample: Events) -> Question:
     """Spikes and negative densities are ruled out, unless the best fit itself is one."""
     likelihood, mixture = question.likelihood, question.likelihood.mixture
     try:
-        values = solve(likelihood, "the fit").values
-    except (InputError, NoAnswerError) as fault:
+        best = solve(likelihood, "the fit")
+    except NoAnswerError as fault:  # A limit may exist all the same.
         return replace(question, fault=fault)
+    values = best.values
     shapes = {name: component.density for name, component in mixture.components.items()}
     notices = [notice for shape in shapes.values() for notice in shape.notices(values)]
+    notices += spike(likelihood, best)
     if mixture.efficiency.is_perfect:
         notices += misfit(shapes, values, sample)
     if not is_spurious(mixture, values, likelihood.constants):

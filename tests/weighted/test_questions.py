@@ -67,6 +67,10 @@ class TestOnOff:
         assert notice.code == "low_counts"
         assert "about 2.9 events" in notice.message
 
+    def test_few_events_seen_are_flagged_where_many_are_expected(self):
+        assert "low_counts" in codes(on_off().limit(counts(3, 100), cls_only=True))
+        assert not on_off().limit(counts(9, 100), cls_only=True).warnings
+
     def test_an_empty_signal_region_has_a_limit_but_no_best_fit(self):
         expected = CountingModel.from_options(n=0, m=40, tau=8).limit().upper_limit.observed
         assert on_off().limit(counts(0, 40)).upper_limit.observed == approx(expected, rel=1e-7)

@@ -7,7 +7,7 @@ from symcalc.arrays import Array, Index
 from symcalc.counting.read.options import quantity
 from symcalc.counting.results import Cut
 from symcalc.errors import InputError, NoAnswerError
-from symcalc.files.events import Events, read_events
+from symcalc.files.events import EventSource, read_events
 from symcalc.inference.low_counts import FEW_EVENTS
 from symcalc.reading.node import argument
 from symcalc.results import Notice
@@ -16,8 +16,8 @@ _CURVE_POINTS = 1000
 
 
 def best_cut(
-    signal: Events,
-    background: Events,
+    signal: EventSource,
+    background: EventSource,
     variable: str,
     *,
     weights: str | None = None,

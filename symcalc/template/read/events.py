@@ -9,7 +9,7 @@ import numpy as np
 from symcalc.arrays import Array, Index, Mask
 from symcalc.bins import Bins
 from symcalc.errors import unknown
-from symcalc.files.events import Events, column_names, read_passing
+from symcalc.files.events import EventSource, column_names, read_passing
 from symcalc.files.headers import find
 from symcalc.reading.node import Node
 from symcalc.template.read.formulas import Formulas
@@ -32,7 +32,7 @@ class BinnedEvents:
         Each event's bin, or the number of bins for one outside, (events,).
     """
 
-    table: Events
+    table: EventSource
     passed: Mask
     columns: Mapping[str, Array]
     bin_index: Index
@@ -43,7 +43,7 @@ def binned_events(
 ) -> BinnedEvents:
     """Read the keys ``events`` and, if they are among the ``fields``, ``where`` and ``weight``."""
     node = fields["events"]
-    table: Events = path_in(folder, node) if is_path(node) else node.value
+    table: EventSource = path_in(folder, node) if is_path(node) else node.value
     variables = {name: formulas.variable(name, node.source) for name in bins.edges}
     weighed = formulas.weight(fields["weight"]).columns if "weight" in fields else ()
     binned = [column for variable in variables.values() for column in variable.columns]

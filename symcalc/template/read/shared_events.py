@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from symcalc.arrays import Index
-from symcalc.files.events import Events
+from symcalc.files.events import EventSource
 from symcalc.files.paths import split_address
 from symcalc.files.tables import open_source
 from symcalc.symbolic.weights import Weight
@@ -34,7 +34,7 @@ class SortedEvents:
         As in ``Simulation``.
     """
 
-    table: Events
+    table: EventSource
     rows: Index
     weights: SourceWeights
     starts: Index
@@ -104,7 +104,7 @@ def _overlap(first: SortedEvents, second: SortedEvents) -> bool:
     return bool(common.any()) and np.array_equal(in_first[common], second.bin_index[common])
 
 
-def _may_be_one_table(first: Events, second: Events) -> bool:
+def _may_be_one_table(first: EventSource, second: EventSource) -> bool:
     """The same object in memory, or the same tree or sheet of a file by whatever path."""
     if not (isinstance(first, Path) and isinstance(second, Path)):
         return first is second
