@@ -121,6 +121,10 @@ class Model:
     ] = None
     blind: Annotated[bool, Option("--blind", help="Ignore the observed counts.")] = False
 
+    def __post_init__(self) -> None:
+        for name in () if self.model is None else self._given(*_OPTIONS, "table"):
+            raise InputError(f"--{name} does not go with a model file, which holds the whole model")
+
     def load(self, *outputs: Path | None, document: "Node | None" = None) -> Loaded:
         """The model, from its ``document`` if that has been read.
 
@@ -135,7 +139,7 @@ class Model:
 
     def refuse_counting_options(self, kind: str, to_blind: str) -> None:
         """For a model of another kind, which has only --set in common with this one."""
-        for name in self._given(*_OPTIONS, "table", "free", "signal", "take", "measurement"):
+        for name in self._given("free", "signal", "take", "measurement"):
             raise InputError(f"--{name} does not apply to {kind}")
         if self.blind:
             raise InputError(f"--blind does not apply to {kind}: {to_blind}")
@@ -162,8 +166,6 @@ class Model:
         from symcalc.counting.model import CountingModel
         from symcalc.counting.read.sources import Reading, from_document, from_path
 
-        for name in self._given(*_OPTIONS, "table"):
-            raise InputError(f"--{name} does not go with a model file, which holds the whole model")
         patch: Sequence[Any] = ()
         if self.patch:
             from symcalc.counting.read import patches

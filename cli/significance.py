@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from rich.console import RenderableType
@@ -63,7 +64,8 @@ def command(
     result = loaded.model.significance(method=method, asimov=asimov, toys=toys, **options)
     with_toys = toys is not None or str(method).lower() == "toys"
     columns = _COLUMNS | (_TOY_COLUMNS if with_toys else {})
-    report(loaded, result, _render, _assumed, columns, output, json)
+    render = partial(_render, is_counting=loaded.is_counting)
+    report(loaded, result, render, _assumed, columns, output, json)
 
 
 def _assumed(result: "Significance") -> Lines:
@@ -75,7 +77,7 @@ def _assumed(result: "Significance") -> Lines:
     return lines
 
 
-def _render(result: "Significance") -> Iterator[RenderableType]:
+def _render(result: "Significance", *, is_counting: bool) -> Iterator[RenderableType]:
     both = {"Expected": result.expected, "Observed": result.observed}
     parts = {name: part for name, part in both.items() if part}
     yield table(["", "Z", "p"], ([name, answer(_z(x)), _p(x)] for name, x in parts.items()))
@@ -94,7 +96,7 @@ def _render(result: "Significance") -> Iterator[RenderableType]:
     yield conventions(result, [result.model], _assumed(result) + more)
 
     if next(iter(parts.values())).nuisances:
-        yield from _fit(parts)
+        yield from _fit(parts, is_counting)
     if result.breakdown:
         rows = (
             [name, *(figures(getattr(z, f"z_{part.lower()}")) for part in parts)]
@@ -116,13 +118,13 @@ def _p(part: "Expected") -> str:
     return bound + probability(part.p, part.log10_p)
 
 
-def _fit(parts: dict[str, "Expected"]) -> Iterator[RenderableType]:
+def _fit(parts: dict[str, "Expected"], is_counting: bool) -> Iterator[RenderableType]:
     """The fit with no signal. Of many parameters, the free ones and those that are pulled most."""
     last = list(parts.values())[-1]
     names = list(last.nuisances)
     if len(names) > MOST_ROWS // 2:
         names.sort(key=lambda name: -abs(last.pulls.get(name, math.inf)))
-    names, regions = names[: MOST_ROWS // 2], list(last.backgrounds)[:MOST_ROWS]
+    names, regions = names[: MOST_ROWS // 2], list(last.backgrounds)[: MOST_ROWS * is_counting]
 
     def value(part: "Expected", name: str) -> str:
         pull = f" ({part.pulls[name]:+z.2f}σ)" if name in part.pulls else ""
@@ -132,7 +134,10 @@ def _fit(parts: dict[str, "Expected"]) -> Iterator[RenderableType]:
         [f"background in {r}", *(figures(x.backgrounds[r]) for x in parts.values())]
         for r in regions
     ]
-    rows += [[name, *(value(part, name) for part in parts.values())] for name in names]
+    labels = {
+        name: name if name in last.pulls else "factor on " * is_counting + name for name in names
+    }
+    rows += [[labels[name], *(value(part, name) for part in parts.values())] for name in names]
     yield table(["Fit with no signal", *parts], rows)
-    if rest := len(last.nuisances) + len(last.backgrounds) - len(rows):
+    if rest := len(last.nuisances) + len(last.backgrounds) * is_counting - len(rows):
         yield f"--json gives {rest:,} more."

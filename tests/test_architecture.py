@@ -4,20 +4,35 @@ import ast
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parent.parent
-FIELDS = {"counting", "weighted", "template"}
+KINDS = {"counting", "template", "unbinned", "weighted"}
+SOURCES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removeprefix("symcalc."): path
+    for path in [*ROOT.glob("symcalc/**/*.py"), *ROOT.glob("cli/**/*.py")]
+}
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def imports(module):
+    """What a module imports anywhere, in functions too, each as a list of names."""
+    for node in ast.walk(ast.parse(SOURCES[module].read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and not node.level:
-            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            above = ["symcalc", *module.split(".")[: -node.level]] if node.level else []
+            home = [*above, *filter(None, (node.module or "").split("."))]
+            yield from ([*home, alias.name] for alias in node.names)
+
+
+def own_modules(module):
+    for package, *inner in imports(module):
+        candidates = (".".join(inner[:length]) for length in (len(inner), len(inner) - 1))
+        if package == "symcalc":
+            yield from [name for name in candidates if name in SOURCES][:1]
 
 
 def loaded_by(code):
@@ -25,17 +40,25 @@ def loaded_by(code):
     return set(subprocess.check_output([sys.executable, "-c", code + report], text=True).split())
 
 
-def test_who_imports_what():
-    for path in [*ROOT.glob("symcalc/**/*.py"), *ROOT.glob("cli/*.py")]:
-        home = path.relative_to(ROOT).parts[path.is_relative_to(ROOT / "symcalc")]
-        for package, *inner in imports(path):
-            assert package not in ("formulas", "pyhf", "tests"), path
-            assert package != "sympy" or home == "symbolic", path
-            assert package not in ("typer", "rich") or home == "cli", path
-            if package == "symcalc" and inner:
-                assert inner[0] != "cli", path
-                if home in FIELDS | {"kernels", "files", "symbolic"}:
-                    assert inner[0] not in FIELDS - {home}, path
+@pytest.mark.parametrize("home", sorted({module.split(".")[0] for module in SOURCES}))
+def test_who_imports_what(home):
+    for module in (name for name in SOURCES if name.split(".")[0] == home):
+        for package, *inner in imports(module):
+            assert package not in ("formulas", "pyhf", "tests"), module
+            assert package != "sympy" or home == "symbolic", module
+            assert package not in ("typer", "rich") or home == "cli", module
+            if package != "symcalc" or not inner or home in ("cli", "__init__"):
+                continue
+            allowed = (
+                KINDS if home == "plots" else {home, "unbinned" if home == "weighted" else home}
+            )
+            assert inner[0] not in {"cli", *KINDS} - allowed, module
+            assert home != "inference" or inner[0] not in ("files", "symbolic", "plots"), module
+
+
+def test_there_is_no_circle_of_imports():
+    TopologicalSorter({module: set(own_modules(module)) for module in SOURCES}).prepare()
+    assert "inference.likelihood" in own_modules("inference.fit")
 
 
 @pytest.mark.parametrize(
@@ -49,6 +72,7 @@ def test_who_imports_what():
                 "significance --s 10 --b 5 --tau 8",
                 f"significance --table {ROOT}/examples/data/on_off.csv --method binomial",
                 f"significance {ROOT}/examples/models/regions.toml",
+                f"limit {ROOT}/examples/models/regions.toml",
                 "convert --z 5",
             )
         ),

@@ -222,3 +222,28 @@ def test_the_breakdown_removes_each_systematic():
 def test_postfit_asimov_data_use_the_fitted_background():
     found = CountingModel.from_options(s=10, b=5, tau=8, n=17, m=64).expected(asimov="postfit")
     assert found.z == approx(float(reference.z_asimov_onoff(10, 9, 8)), rel=1e-11)
+
+
+def test_asimov_data_with_nuisances_fitted_at_the_nominal_signal():
+    """pyhf's expected q0 gives 2.657, since there n = s + b leaves the background as it is."""
+    found = CountingModel.from_options(s=30, b=50, sigma=7, constraint="poisson", n=80)
+    assert found.expected(asimov="postfit").z == approx(2.394, abs=5e-4)
+    z = float(reference.z_asimov_onoff(30, 50, 50 / 49))
+    assert found.expected(asimov="postfit-signal").z == approx(z, rel=1e-9)
+    assert z == approx(2.657, abs=5e-4)
+
+
+def test_a_new_signal_is_not_taken_for_one_that_the_regions_fix():
+    free = model([10, 0], free=["b"], b=[5, 40])
+    assert "degenerate" not in codes(free.expected(signal=[3, 1]))
+    assert "degenerate" in codes(free.expected(signal=[1, 8]))
+    assert free.expected(signal=[3, 0]).z == approx(
+        float(reference.z_asimov_onoff(3, 5, 8)), rel=1e-11
+    )
+
+
+def test_toys_of_control_regions_are_the_same_from_a_file_as_from_options():
+    file = model([0, 10, 0], [35, 27, 82], free="ab", a=[0, 10, 80], b=[25, 5, 0])
+    options = CountingModel.from_options(s=10, b=[10, 5], tau=[8, 5], n=27, m=[82, 35])
+    ours, theirs = (one.observed(toys=100_000, seed=1) for one in (file, options))
+    assert ours.z == approx(theirs.z, abs=4 * math.hypot(ours.z_error, theirs.z_error))

@@ -1,0 +1,118 @@
+"""Workspaces with far more parameters than regions, whose fits take L-BFGS steps, against pyhf."""
+
+import numpy as np
+import pyhf
+import pytest
+from pytest import approx
+from scipy.optimize import minimize
+
+from symcalc import CountingModel
+from symcalc.counting.likelihood import minimize as local
+from symcalc.inference import quasi_newton
+
+
+def wide_workspace(seed, counts):
+    """Two signal bins and a control region, with 40 systematics and both kinds of MC error."""
+    rng = np.random.default_rng(seed)
+
+    def sample(name, yields, *modifiers):
+        modifiers = [{"name": n, "type": t, "data": d} for n, t, d in modifiers]
+        for index in rng.choice(40, 25, replace=False):
+            up = rng.normal(0, 0.04, len(yields))
+            down = -up * rng.uniform(0.6, 1.4)
+            kind, data = "normsys", {"hi": 1 + up[0], "lo": 1 + down[0]}
+            if rng.random() < 0.5:
+                sides = {"hi_data": up, "lo_data": down}
+                kind, data = "histosys", {k: (yields * (1 + v)).tolist() for k, v in sides.items()}
+            modifiers.append({"name": f"t{index}", "type": kind, "data": data})
+        return {"name": name, "data": yields, "modifiers": modifiers}
+
+    factor = ("k", "normfactor", None)
+    channels = {
+        "SR": [
+            sample("signal", [6.0, 4.0], ("mu", "normfactor", None)),
+            sample("top", [9.0, 1.5], factor, ("stat", "staterror", [1.0, 0.4])),
+            sample("fakes", [3.0, 0.5], ("fake", "shapesys", [1.0, 0.3])),
+        ],
+        "CR": [sample("top", [200.0], factor)],
+    }
+    return {
+        "version": "1.0.0",
+        "channels": [{"name": name, "samples": samples} for name, samples in channels.items()],
+        "observations": [{"name": "SR", "data": counts[:2]}, {"name": "CR", "data": counts[2:]}],
+        "measurements": [{"name": "m", "config": {"poi": "mu", "parameters": []}}],
+    }
+
+
+def pyhf_rise(document, name, value):
+    """2·Δ(−ln L) of pyhf's likelihood with one parameter held, by SciPy."""
+    workspace = pyhf.Workspace(document)
+    model, lowest = workspace.model(), []
+    names = model.config.par_names
+    data, start = workspace.data(model), model.config.suggested_init()
+    for is_held in (False, True):
+        bounds = [
+            (0.1, 4) if x and n != "mu" else (-3, 4) for n, x in zip(names, start, strict=True)
+        ]
+        bounds[names.index("mu")] = (0, 4)
+        if is_held:
+            bounds[names.index(name)] = (value, value)
+        batch = workspace.model(batch_size=2 * len(start) + 1)
+        steps = np.vstack([np.zeros(len(start)), np.eye(len(start)), -np.eye(len(start))]) * 1e-6
+
+        def objective(x, batch=batch, steps=steps):
+            values = -2 * batch.logpdf(x + steps, data)
+            return values[0], (values[1 : len(x) + 1] - values[len(x) + 1 :]) / 2e-6
+
+        options = {"ftol": 1e-15, "gtol": 1e-7}
+        lowest.append(minimize(objective, start, jac=True, bounds=bounds, options=options).fun)
+    return lowest[1] - lowest[0]
+
+
+@pytest.fixture
+def gradient_fits(monkeypatch):
+    calls, original = [], quasi_newton.minimize
+    monkeypatch.setattr(quasi_newton, "minimize", lambda *a: calls.append(1) or original(*a))
+    return calls
+
+
+@pytest.mark.parametrize(("seed", "counts"), [(0, [22, 6, 190]), (1, [45, 0, 230])])
+def test_the_significance_is_pyhfs(seed, counts, gradient_fits):
+    document = wide_workspace(seed, counts)
+    found = CountingModel.from_dict(document).observed()
+    assert gradient_fits
+    assert found.z**2 == approx(pyhf_rise(document, "mu", 0), abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["k", "t3", "stat[1]", "fake[0]"])
+def test_any_parameter_may_be_the_one_of_interest(name):
+    document = wide_workspace(0, [22, 6, 190])
+    chosen = CountingModel.from_dict(document).interval(poi=name).interval
+    assert pyhf_rise(document, name, chosen.upper) == approx(1, abs=1e-5)
+    document["measurements"][0]["config"]["poi"] = name
+    written = CountingModel.from_dict(document).interval()
+    assert (written.poi, written.interval.upper) == (name, approx(chosen.upper, abs=1e-5))
+
+
+@pytest.mark.parametrize("counts", [[22, 6, 190], [3, 0, 230]])
+def test_newtons_method_gives_the_same_answers(counts, monkeypatch):
+    """With a deficit, the best fit takes the rate of the empty bin to zero."""
+    found = []
+    for threshold in (24, 1000):
+        monkeypatch.setattr(local, "_MANY_PARAMETERS", threshold)
+        model = CountingModel.from_dict(wide_workspace(2, counts))
+        both, limit = model.significance(), model.limit()
+        found.append(
+            [both.expected.z, both.observed.z, limit.upper_limit.observed, limit.cls.observed]
+        )
+    assert found[0] == approx(found[1], rel=1e-7)
+
+
+def test_the_breakdown_is_the_model_without_each_systematic():
+    document = wide_workspace(0, [22, 6, 190])
+    found = CountingModel.from_dict(document).significance(breakdown=True).breakdown
+    for name in ("t3", "stat", "fake"):
+        reduced = wide_workspace(0, [22, 6, 190])
+        for sample in (s for channel in reduced["channels"] for s in channel["samples"]):
+            sample["modifiers"] = [m for m in sample["modifiers"] if m["name"] != name]
+        assert found[name].z_observed ** 2 == approx(pyhf_rise(reduced, "mu", 0), abs=1e-6)
