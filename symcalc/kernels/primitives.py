@@ -10,7 +10,6 @@ import numpy as np
 
 from symcalc.arrays import Array
 
-_SERIES_BELOW = 0.06**2  # the modules that `derive` exports state it
 _SPLITTER = 2.0**27 + 1
 
 STIRLING_FROM = 10

@@ -64,8 +64,15 @@ def pyhf_rise(document, name, value):
             values = -2 * batch.logpdf(x + steps, data)
             return values[0], (values[1 : len(x) + 1] - values[len(x) + 1 :]) / 2e-6
 
-        options = {"ftol": 1e-15, "gtol": 1e-7}
-        lowest.append(minimize(objective, start, jac=True, bounds=bounds, options=options).fun)
+        # Steps of at most 0.15 keep SciPy away from negative rates.
+        x, (low, high) = np.clip(start, *np.transpose(bounds)), np.transpose(bounds)
+        for _ in range(30):
+            near = np.column_stack([np.maximum(low, x - 0.15), np.minimum(high, x + 0.15)])
+            found = minimize(objective, x, jac=True, bounds=near, options={"ftol": 1e-15})
+            if np.abs(found.x - x).max() < 0.149:
+                break
+            x = found.x
+        lowest.append(found.fun)
     return lowest[1] - lowest[0]
 
 

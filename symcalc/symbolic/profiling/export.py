@@ -22,7 +22,6 @@ import numpy as np
 from numpy import {imports}
 
 Array = np.ndarray
-_SERIES_BELOW = {series!r}
 
 
 def z_asimov({keywords}):
@@ -122,7 +121,6 @@ def module(
     return _MODULE.format(
         imports=", ".join(imports),
         cubics=(3,) * sum(len(root.coefficients) == 4 for root in chain),
-        series=primitives._SERIES_BELOW,
         keywords=", ".join(["*", *keywords]) if keywords else "",
         arguments=", ".join(keywords),
         inner=", ".join(["_branches", "zero", *inner]),
