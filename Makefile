@@ -3,7 +3,7 @@ BIN := .venv/bin
 LOWEST := .venv-lowest
 LOWEST_TESTS := tests/kernels tests/cli tests/files tests/test_parallel.py tests/test_docs.py
 
-.PHONY: run test test-lowest lint kernels bench fuzz examples
+.PHONY: run test test-lowest lint kernels bench minima fuzz examples
 
 run: .venv/.core
 	$(BIN)/zcalc significance --s 10 --b 5 --tau 8
@@ -25,7 +25,11 @@ kernels: .venv/.test
 	$(BIN)/python -m formulas
 
 bench: .venv/.bench
-	$(BIN)/python -m benchmarks $(ONLY)
+	$(BIN)/python -m benchmarks $(ONLY) $(if $(SEARCHES),--searches $(SEARCHES)) \
+		$(if $(FIRST_RELEASE),--first-release $(FIRST_RELEASE))
+
+minima: .venv/.test
+	ZCALC_FULL_STUDY=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto tests/minima
 
 fuzz: .venv/.test
 	$(BIN)/pytest -q -n auto -m hypothesis --hypothesis-profile fuzz

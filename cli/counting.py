@@ -184,8 +184,10 @@ class Model:
             self.measurement,
             dict(map(_name_and_role, self.take or ())),
         )
-        recipe = from_path(path, reading) if document is None else from_document(document, reading)
-        return Loaded(CountingModel(recipe))
+        model_input = (
+            from_path(path, reading) if document is None else from_document(document, reading)
+        )
+        return Loaded(CountingModel(model_input))
 
 
 _OPTIONS = ("s", "b", "tau", "alpha", "sigma", "n", "m", "constraint")

@@ -92,10 +92,10 @@ def derive(
     symbolic = SymbolicModel.of(outline, values)
 
     points = _sample(symbolic, root)
-    case = FromModelFile(outline, values).case({k: Axis(v) for k, v in points.items()})
-    for notice in degenerate(case):
+    experiment = FromModelFile(outline, values).experiment({k: Axis(v) for k, v in points.items()})
+    for notice in degenerate(experiment):
         raise NoAnswerError(f"no closed form. {notice.message}")
-    solved = discovery_test(case, Asimov.PREFIT)
+    solved = discovery_test(experiment, Asimov.PREFIT)
     if np.isinf(solved.z).any():
         raise NoAnswerError("Z is infinite: a region has signal but no background")
     inside = ~solved.at_bound.any(axis=1) & (solved.z > 0)
@@ -114,7 +114,7 @@ def derive(
     if not errors[python] <= _TOLERANCE or form.agreement < 0.5:
         raise _no_closed_form(symbolic, "has no root that the numeric solver confirms everywhere")
 
-    notices = list(case.notices)
+    notices = list(experiment.notices)
     if not inside.all():
         message = "For some values the fit ends on a bound, where the closed form does not hold"
         notices.append(Notice("at_bound", f"{message} and the exported kernel gives NaN."))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from symcalc.arrays import Index
-from symcalc.counting.experiment import Case
+from symcalc.counting.experiment import Experiment
 from symcalc.counting.one_region import closed_forms
 from symcalc.inference.discovery import DiscoveryTest, Labels, expected_test, observed_test
 from symcalc.inference.hypotheses import Asimov
@@ -14,44 +14,45 @@ from symcalc.progress import track
 _MEMORY = 4_000_000  # numbers in the largest array of a model that is fitted in one piece
 
 
-def labels_of(case: Case) -> Labels:
+def labels_of(experiment: Experiment) -> Labels:
     """The names of the columns of the model's tests."""
-    if case.one_region is not None:
-        return closed_forms.labels(case.one_region)
-    return Labels.of(case.hypotheses)
+    if experiment.one_region is not None:
+        return closed_forms.labels(experiment.one_region)
+    return Labels.of(experiment.hypotheses)
 
 
-def discovery_test(case: Case, asimov: Asimov | None) -> DiscoveryTest:
+def discovery_test(experiment: Experiment, asimov: Asimov | None) -> DiscoveryTest:
     """The test on Asimov data, or with None on the observed data."""
-    model = case.one_region
+    model = experiment.one_region
     if model is None or asimov not in (None, Asimov.PREFIT):
-        return _by_fits(case, asimov)
+        return _by_fits(experiment, asimov)
     test = closed_forms.observed(model) if asimov is None else closed_forms.expected(model)
     rest = np.flatnonzero(np.isnan(test.z))
     if rest.size:
-        fitted = _by_fits(_at_points(case, rest), asimov)
+        fitted = _by_fits(_at_points(experiment, rest), asimov)
         for whole, part in zip(test, fitted, strict=True):
             if whole is not None:
                 whole[rest] = part
     return test if model.has_signal else test._replace(mu=None)
 
 
-def _by_fits(case: Case, asimov: Asimov | None) -> DiscoveryTest:
-    spec = case.source.spec
+def _by_fits(experiment: Experiment, asimov: Asimov | None) -> DiscoveryTest:
+    spec = experiment.source.spec
     size = 1
     if spec.points > 1:
         effects_vary = any(len(modifier.up) > 1 for modifier in spec.modifiers)
         size = max(1, _MEMORY // (spec.yields[0].size * len(spec.parameters) ** effects_vary))
     if spec.points <= size:
-        hypotheses = case.hypotheses
+        hypotheses = experiment.hypotheses
         return observed_test(hypotheses) if asimov is None else expected_test(hypotheses, asimov)
     parts = np.array_split(np.arange(spec.points), -(-spec.points // size))
     tests = [
-        _by_fits(_at_points(case, part), asimov) for part in track(parts, len(parts), "points")
+        _by_fits(_at_points(experiment, part), asimov)
+        for part in track(parts, len(parts), "points")
     ]
     columns = zip(*tests, strict=True)
     return DiscoveryTest(*(None if c[0] is None else np.concatenate(c) for c in columns))  # type: ignore[arg-type]
 
 
-def _at_points(case: Case, points: Index) -> Case:
-    return replace(case, source=case.source.take(points))
+def _at_points(experiment: Experiment, points: Index) -> Experiment:
+    return replace(experiment, source=experiment.source.take(points))

@@ -31,7 +31,7 @@ class Focus:
 
 
 @dataclass(frozen=True)
-class Case:
+class Experiment:
     """A model, how to speak of its points, and what is asked of it.
 
     Attributes
@@ -86,13 +86,13 @@ class Case:
         chosen = Hypotheses.about(self.likelihood, poi, focus.null, focus.fix, focus.start)
         return replace(chosen, batch=self.batch)
 
-    def focused(self, focus: Focus) -> "Case":
+    def focused(self, focus: Focus) -> "Experiment":
         """The same model under another question."""
         if focus == self.focus:
             return self
         return replace(self, focus=focus).sharing(self.likelihood)
 
-    def sharing(self, likelihood: CountingLikelihood) -> "Case":
+    def sharing(self, likelihood: CountingLikelihood) -> "Experiment":
         """Take a likelihood of this model that is laid out already."""
         vars(self)["likelihood"] = likelihood
         return self

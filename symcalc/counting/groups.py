@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from symcalc.arrays import Index
 from symcalc.counting.model import CountingModel
-from symcalc.counting.read.sources import FromOptions, Recipe
+from symcalc.counting.read.sources import FromOptions, ModelInput
 from symcalc.counting.results import Reach, Scan
 from symcalc.counting.rows import Rows, in_order, shared_warnings, with_warnings, without_numbers
 from symcalc.errors import InputError, NoAnswerError
@@ -27,14 +27,14 @@ class Group:
     """Rows that are one model: cases of the same kind, or one signal of a patch set."""
 
     rows: Index
-    recipe: Recipe
+    model_input: ModelInput
     signal: str | None = None
 
     def each_row(self) -> list["Group"]:
         """A group for each of its rows."""
-        if not isinstance(self.recipe, FromOptions):
+        if not isinstance(self.model_input, FromOptions):
             return [self]
-        return [Group(self.rows[[i]], self.recipe.at(i)) for i in range(len(self.rows))]
+        return [Group(self.rows[[i]], self.model_input.at(i)) for i in range(len(self.rows))]
 
 
 def in_batches(groups: Sequence[Group], jobs: int, scheduler: str | None) -> list[Sequence[Group]]:
@@ -54,7 +54,7 @@ def answer_each(
     outcomes: list[AnyResult | _Failure] = []
     for group in groups:
         try:
-            result = ask(CountingModel(group.recipe, blind))
+            result = ask(CountingModel(group.model_input, blind))
         except (InputError, NoAnswerError) as error:
             if group.signal is None:
                 raise

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from symcalc.counting.experiment import Case
+from symcalc.counting.experiment import Experiment
 from symcalc.counting.notices import LIMIT_REMEDY, degenerate
 from symcalc.counting.one_region import exact_sums
 from symcalc.errors import InputError, NoAnswerError
@@ -16,44 +16,46 @@ from symcalc.inference.results import ConfidenceInterval, Limit
 METHODS = (Method.ASYMPTOTIC, Method.EXACT, Method.TOYS)
 
 
-def limit(case: Case, options: limits.LimitOptions) -> Limit:
+def limit(experiment: Experiment, options: limits.LimitOptions) -> Limit:
     """CLs limits: asymptotic, by toys, or by an exact sum for a known background."""
-    _check_signal(case, "a limit")
-    exact = _exact_cls(case) if options.method is Method.EXACT else None
-    notices = degenerate(case)
+    _check_signal(experiment, "a limit")
+    exact = _exact_cls(experiment) if options.method is Method.EXACT else None
+    notices = degenerate(experiment)
     try:
         found = limits.limit(
-            case.hypotheses, case.sentence, options, exact=exact, remedy=LIMIT_REMEDY
+            experiment.hypotheses, experiment.sentence, options, exact=exact, remedy=LIMIT_REMEDY
         )
     except limits.NothingExcludedError as error:
         raise NoAnswerError(" ".join([str(error), *(n.message for n in notices)])) from None
-    return case.signed(found, (*notices, *found.warnings))
+    return experiment.signed(found, (*notices, *found.warnings))
 
 
-def interval(case: Case, cl: float | str | None, method: str | None) -> ConfidenceInterval:
+def interval(
+    experiment: Experiment, cl: float | str | None, method: str | None
+) -> ConfidenceInterval:
     """The profile interval of the counts; with none, of those that the signal gives."""
-    if not case.source.has_signal and not case.source.has_data:
+    if not experiment.source.has_signal and not experiment.source.has_data:
         raise InputError(
-            f"{case.place(0)}give the expected signal s, the observed count n, or both"
+            f"{experiment.place(0)}give the expected signal s, the observed count n, or both"
         )
-    _check_signal(case, "an interval")
-    found = intervals.interval(case.hypotheses, case.sentence, cl, method)
-    return case.signed(found, (*degenerate(case), *found.warnings))
+    _check_signal(experiment, "an interval")
+    found = intervals.interval(experiment.hypotheses, experiment.sentence, cl, method)
+    return experiment.signed(found, (*degenerate(experiment), *found.warnings))
 
 
-def _check_signal(case: Case, purpose: str) -> None:
-    spec = case.source.spec
-    if spec.has_signal_strength and case.hypotheses.name == spec.parameters[0].name:
+def _check_signal(experiment: Experiment, purpose: str) -> None:
+    spec = experiment.source.spec
+    if spec.has_signal_strength and experiment.hypotheses.name == spec.parameters[0].name:
         is_empty = ~spec.signal.any(axis=1)
         if is_empty.any():
-            place = case.place(int(is_empty.argmax()))
+            place = experiment.place(int(is_empty.argmax()))
             raise InputError(f"{place}{purpose} needs a signal that is not zero")
 
 
-def _exact_cls(case: Case) -> LogCLs:
-    model = case.countable(Method.EXACT, known=True, on_off=False)
+def _exact_cls(experiment: Experiment) -> LogCLs:
+    model = experiment.countable(Method.EXACT, known=True, on_off=False)
     b = model.b.sum(axis=0)
     counts = exact_sums.quantile(b[:, None], SIGMAS)
     if model.n is not None:
-        counts[:, OBSERVED] = exact_sums.whole(model.n, case.place)
+        counts[:, OBSERVED] = exact_sums.whole(model.n, experiment.place)
     return partial(exact_sums.log_cls, 0 * b + 1 if model.s is None else model.s, b, counts)

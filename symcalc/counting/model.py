@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symcalc.counting import significance
-from symcalc.counting.experiment import Case, Focus
+from symcalc.counting.experiment import Experiment, Focus
 from symcalc.counting.read.options import LARGEST, Options
 from symcalc.counting.read.sources import (
     FromOptions,
+    ModelInput,
     Reading,
-    Recipe,
     from_document,
     from_path,
 )
@@ -40,8 +40,8 @@ class CountingModel:
     3.2992
     """
 
-    def __init__(self, _recipe: Recipe, _blind: bool = False) -> None:
-        self._recipe, self._blind = _recipe, _blind
+    def __init__(self, _input: ModelInput, _blind: bool = False) -> None:
+        self._input, self._blind = _input, _blind
 
     @classmethod
     def load(
@@ -108,11 +108,11 @@ class CountingModel:
 
     @property
     def regions(self) -> tuple[str, ...]:
-        return tuple(self._case.source.regions)
+        return tuple(self._experiment.source.regions)
 
     def blind(self) -> "CountingModel":
         """The same model without its observed counts."""
-        return CountingModel(self._recipe, True)
+        return CountingModel(self._input, True)
 
     def expected(
         self,
@@ -135,10 +135,10 @@ class CountingModel:
         asimov, method, toys, seed, jobs, scheduler
             As for ``significance``.
         """
-        case = self._case if signal is None else self._with_signal(signal)
+        experiment = self._experiment if signal is None else self._with_signal(signal)
         options = MethodOptions(method, toys, seed, jobs, scheduler)
         chosen, runs = options.choose(tuple(Method), DEFAULT_TOYS)
-        return significance.expected(case, chosen, case.asimov(asimov), runs)
+        return significance.expected(experiment, chosen, experiment.asimov(asimov), runs)
 
     def observed(
         self,
@@ -151,7 +151,7 @@ class CountingModel:
     ) -> Observed:
         """The signed significance of the observed counts. The options are ``significance``'s."""
         options = MethodOptions(method, toys, seed, jobs, scheduler)
-        return significance.observed(self._case, *options.choose(tuple(Method), DEFAULT_TOYS))
+        return significance.observed(self._experiment, *options.choose(tuple(Method), DEFAULT_TOYS))
 
     def significance(
         self,
@@ -187,10 +187,12 @@ class CountingModel:
             The number of toys for each hypothesis, their seed, and local processes or the address
             of a Dask cluster to run them on.
         """
-        case = self._case.focused(Focus(poi, null, fix, start))
+        experiment = self._experiment.focused(Focus(poi, null, fix, start))
         options = MethodOptions(method, toys, seed, jobs, scheduler)
         chosen, runs = options.choose(tuple(Method), DEFAULT_TOYS)
-        return significance.significance(case, chosen, case.asimov(asimov), runs, breakdown)
+        return significance.significance(
+            experiment, chosen, experiment.asimov(asimov), runs, breakdown
+        )
 
     def limit(
         self,
@@ -235,12 +237,12 @@ class CountingModel:
         from symcalc.counting import limits
         from symcalc.inference.limits import LimitOptions
 
-        case = self._case.focused(Focus(poi, null, fix, start))
+        experiment = self._experiment.focused(Focus(poi, null, fix, start))
         how = MethodOptions(method, toys, seed, jobs, scheduler)
         options = LimitOptions.checked(
-            case.hypotheses, cl, mu, asimov, cls_only, how, limits.METHODS
+            experiment.hypotheses, cl, mu, asimov, cls_only, how, limits.METHODS
         )
-        return limits.limit(case, options)
+        return limits.limit(experiment, options)
 
     def interval(
         self,
@@ -271,13 +273,13 @@ class CountingModel:
         """
         from symcalc.counting import limits
 
-        return limits.interval(self._case.focused(Focus(poi, null, fix, start)), cl, method)
+        return limits.interval(self._experiment.focused(Focus(poi, null, fix, start)), cl, method)
 
     def reach(self, z: float = 5.0, *, asimov: str | None = None) -> Reach:
         """The signal, and the factor on the luminosity, at which the expected Z is ``z``."""
         from symcalc.counting.planning.reach import reach
 
-        return reach(self._case, argument("z", z).positive(), self._case.asimov(asimov))
+        return reach(self._experiment, argument("z", z).positive(), self._experiment.asimov(asimov))
 
     def scan(
         self, vary: Mapping[str, Any], *, asimov: str | None = None, method: str = "asymptotic"
@@ -298,23 +300,27 @@ class CountingModel:
         chosen, _ = MethodOptions(method).choose(
             (Method.ASYMPTOTIC, Method.EXACT, Method.BINOMIAL), 0
         )
-        return scan(lambda changes: self._blinded(self._recipe.case(changes)), vary, asimov, chosen)
+        return scan(
+            lambda changes: self._blinded(self._input.experiment(changes)), vary, asimov, chosen
+        )
 
     def __repr__(self) -> str:
-        return f"<CountingModel: {self._case.sentence}>"
+        return f"<CountingModel: {self._experiment.sentence}>"
 
     @cached_property
-    def _case(self) -> Case:
-        return self._blinded(self._recipe.case({}))
+    def _experiment(self) -> Experiment:
+        return self._blinded(self._input.experiment({}))
 
     def _checked(self) -> "CountingModel":
-        _ = self._case
+        _ = self._experiment
         return self
 
-    def _blinded(self, case: Case) -> Case:
-        return replace(case, source=case.source.blinded()) if self._blind else case
+    def _blinded(self, experiment: Experiment) -> Experiment:
+        return (
+            replace(experiment, source=experiment.source.blinded()) if self._blind else experiment
+        )
 
-    def _with_signal(self, signal: ArrayLike) -> Case:
+    def _with_signal(self, signal: ArrayLike) -> Experiment:
         count = len(self.regions)
         try:
             grid = np.array(signal, dtype=float)
@@ -324,11 +330,11 @@ class CountingModel:
             raise InputError(f"signal must have the shape (points, {count}), got {grid.shape}")
         if not (np.abs(grid) <= LARGEST).all():
             raise InputError("signal must hold finite numbers")
-        spec = self._case.source.spec.with_signal(np.atleast_2d(grid))
+        spec = self._experiment.source.spec.with_signal(np.atleast_2d(grid))
         if grid.min() <= 0 and (grid.min() < 0 or not (spec.background > 0).all()):
             spec.check("signal")  # A positive signal adds no fault to a model that had none.
-        case = replace(self._case, source=spec, batched=grid.ndim == 2)
-        return case.sharing(self._case.likelihood.with_signal_of(spec))
+        experiment = replace(self._experiment, source=spec, batched=grid.ndim == 2)
+        return experiment.sharing(self._experiment.likelihood.with_signal_of(spec))
 
 
 def patch_list(patch: Any) -> list[object]:

@@ -2,7 +2,7 @@
 
 from typing import cast
 
-from symcalc.counting.experiment import Case
+from symcalc.counting.experiment import Experiment
 from symcalc.counting.likelihood.poisson import CountingLikelihood
 from symcalc.errors import listing
 from symcalc.results import Notice
@@ -16,17 +16,18 @@ LIMIT_REMEDY = "Use --method exact (known background) or --method toys (any mode
 REACH_REMEDY = "Check the answer with zcalc significance, which has exact sums and toys."
 
 
-def degenerate(case: Case) -> list[Notice]:
+def degenerate(experiment: Experiment) -> list[Notice]:
     """A warning where free factors can trade off with no change in any rate."""
-    if case.one_region is not None:
+    if experiment.one_region is not None:
         return []
-    names = cast(CountingLikelihood, case.hypotheses.likelihood).undetermined
+    names = cast(CountingLikelihood, experiment.hypotheses.likelihood).undetermined
     if not names:
         return []
+    poi = experiment.hypotheses.name
     effect = (
-        f"{case.hypotheses.name} is among them, so the data can say little or nothing about it."
-        if case.hypotheses.name in names
+        f"{poi} is among them, so the data can say little or nothing about it."
+        if poi in names
         else "Their fitted values are one choice of many; the results for the signal hold."
     )
     message = f"The regions cannot fix these free factors one by one: {listing(names)}. {effect}"
-    return [Notice("degenerate", case.place(0) + message)]
+    return [Notice("degenerate", experiment.place(0) + message)]

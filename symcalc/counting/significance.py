@@ -9,7 +9,7 @@ import numpy as np
 from symcalc.arrays import Array
 from symcalc.counting.breakdown import breakdown
 from symcalc.counting.discovery import discovery_test, labels_of
-from symcalc.counting.experiment import Case
+from symcalc.counting.experiment import Experiment
 from symcalc.counting.notices import SIGNIFICANCE_REMEDY, degenerate
 from symcalc.counting.one_region import closed_forms, exact_sums
 from symcalc.errors import InputError
@@ -23,106 +23,112 @@ from symcalc.inference.toys import ClosedForm
 
 
 def expected(
-    case: Case,
+    experiment: Experiment,
     method: Method,
     asimov: Asimov,
     toys: ToyOptions | None = None,
     remedy: str = SIGNIFICANCE_REMEDY,
 ) -> Expected:
     """The median significance if the signal exists."""
-    if not case.source.has_signal:
+    if not experiment.source.has_signal:
         raise InputError("an expected significance needs a signal, s")
-    test, labels = discovery_test(case, asimov), labels_of(case)
+    test, labels = discovery_test(experiment, asimov), labels_of(experiment)
     if method is Method.ASYMPTOTIC:
-        z = general.asymptotic(test, labels, case.batch, remedy)
+        z = general.asymptotic(test, labels, experiment.batch, remedy)
     elif toys is not None:
-        z = general.expected_by_toys(case.hypotheses, asimov, toys, _closed_form(case))
+        z = general.expected_by_toys(experiment.hypotheses, asimov, toys, _closed_form(experiment))
     else:
-        z = _expected_by_summing(case, method, asimov)
-    return general.expected_result(test, labels, case.batch, _with_own_notices(case, z))
+        z = _expected_by_summing(experiment, method, asimov)
+    return general.expected_result(test, labels, experiment.batch, _with_own_notices(experiment, z))
 
 
-def observed(case: Case, method: Method, toys: ToyOptions | None) -> Observed:
+def observed(experiment: Experiment, method: Method, toys: ToyOptions | None) -> Observed:
     """The signed significance of the counts."""
-    if not case.source.has_data:
+    if not experiment.source.has_data:
         raise InputError("an observed significance needs observed counts")
-    test, labels = discovery_test(case, None), labels_of(case)
+    test, labels = discovery_test(experiment, None), labels_of(experiment)
     if method is Method.ASYMPTOTIC:
-        z = general.asymptotic(test, labels, case.batch, SIGNIFICANCE_REMEDY)
+        z = general.asymptotic(test, labels, experiment.batch, SIGNIFICANCE_REMEDY)
     elif toys is not None:
-        z = general.observed_by_toys(case.hypotheses, test, toys, _closed_form(case))
+        z = general.observed_by_toys(experiment.hypotheses, test, toys, _closed_form(experiment))
     else:
-        z = _observed_by_summing(case, method, test)
-    return general.observed_result(test, labels, case.batch, _with_own_notices(case, z))
+        z = _observed_by_summing(experiment, method, test)
+    return general.observed_result(test, labels, experiment.batch, _with_own_notices(experiment, z))
 
 
 def significance(
-    case: Case, method: Method, asimov: Asimov, toys: ToyOptions | None, with_breakdown: bool
+    experiment: Experiment,
+    method: Method,
+    asimov: Asimov,
+    toys: ToyOptions | None,
+    with_breakdown: bool,
 ) -> Significance:
     """Both, as far as the model defines them."""
-    has_signal, has_data = case.source.has_signal, case.source.has_data
+    has_signal, has_data = experiment.source.has_signal, experiment.source.has_data
     if not has_signal and not has_data:
         raise InputError(
-            f"{case.place(0)}give the expected signal s, the observed count n, or both"
+            f"{experiment.place(0)}give the expected signal s, the observed count n, or both"
         )
     both = general.combined(
-        expected(case, method, asimov, toys) if has_signal else None,
-        observed(case, method, toys) if has_data else None,
-        case.sentence,
+        expected(experiment, method, asimov, toys) if has_signal else None,
+        observed(experiment, method, toys) if has_data else None,
+        experiment.sentence,
         method,
         asimov,
         toys,
     )
     explained = replace(
         both,
-        estimates=_estimates(case) if has_signal and case.tests_signal_strength else None,
-        breakdown=breakdown(case, asimov) if with_breakdown else None,
-        poi=labels_of(case).poi,
-        null=float(case.focus.null),
+        estimates=_estimates(experiment)
+        if has_signal and experiment.tests_signal_strength
+        else None,
+        breakdown=breakdown(experiment, asimov) if with_breakdown else None,
+        poi=labels_of(experiment).poi,
+        null=float(experiment.focus.null),
     )
-    return case.batch.finished(case.signed(explained, both.warnings))
+    return experiment.batch.finished(experiment.signed(explained, both.warnings))
 
 
-def _with_own_notices(case: Case, z: Z) -> Z:
-    own = [*case.notices, *degenerate(case)]
+def _with_own_notices(experiment: Experiment, z: Z) -> Z:
+    own = [*experiment.notices, *degenerate(experiment)]
     return replace(z, notices=[*own, *z.notices]) if own else z
 
 
-def _closed_form(case: Case) -> Callable[[int], ClosedForm | None]:
+def _closed_form(experiment: Experiment) -> Callable[[int], ClosedForm | None]:
     """For each point, the kernel that spares its toys their fits, if there is one."""
-    model = case.as_one_region()
+    model = experiment.as_one_region()
     if model is None:
         return lambda _: None
     return partial(closed_forms.statistic, model)
 
 
-def _expected_by_summing(case: Case, method: Method, asimov: Asimov) -> Z:
-    model = case.countable(method, known=method is Method.EXACT, on_off=True)
+def _expected_by_summing(experiment: Experiment, method: Method, asimov: Asimov) -> Z:
+    model = experiment.countable(method, known=method is Method.EXACT, on_off=True)
     background = model.b.sum(axis=0)
     if asimov is not Asimov.PREFIT:
-        hypotheses = case.hypotheses
+        hypotheses = experiment.hypotheses
         truth = hypotheses.without_signal(hypotheses.truth(asimov))
         background = hypotheses.likelihood.rates(truth, hypotheses.points)[:, model.signal_column]
     return Z(exact_sums.expected(model, background, method))
 
 
-def _observed_by_summing(case: Case, method: Method, test: DiscoveryTest) -> Z:
-    model = case.countable(method, known=method is Method.EXACT, on_off=True)
+def _observed_by_summing(experiment: Experiment, method: Method, test: DiscoveryTest) -> Z:
+    model = experiment.countable(method, known=method is Method.EXACT, on_off=True)
     assert model.n is not None
     if method is Method.EXACT:
-        exact_sums.whole(model.n, case.place)
+        exact_sums.whole(model.n, experiment.place)
     fitted = test.backgrounds[:, model.signal_column]
     return Z(exact_sums.observed(model, fitted, test.z, method))
 
 
-def _estimates(case: Case) -> Estimates:
-    model = case.one_region
+def _estimates(experiment: Experiment) -> Estimates:
+    model = experiment.one_region
     if model is not None and model.s is not None:
         signal, background = model.s[:, None], model.b.sum(axis=0)[:, None]
         variance = (model.sigma**2).sum(axis=0)[:, None]
     else:
-        signal, background = case.source.spec.signal, case.source.spec.background
-        variance = case.likelihood.background_variance()
+        signal, background = experiment.source.spec.signal, experiment.source.spec.background
+        variance = experiment.likelihood.background_variance()
 
     def in_quadrature(variances: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -76,8 +76,8 @@ class CountingTable:
         """
         from symcalc.counting.read.options_table import read
 
-        table, recipes, notices = read(path, options)
-        groups = [Group(rows, recipe) for rows, recipe in recipes]
+        table, inputs, notices = read(path, options)
+        groups = [Group(rows, model_input) for rows, model_input in inputs]
         return cls(groups, table.columns, notices, table.names)
 
     @classmethod

@@ -12,7 +12,7 @@ from scipy.special import xlogy
 
 from symcalc import CountingModel, InputError
 from symcalc.counting.discovery import discovery_test
-from symcalc.counting.experiment import Case
+from symcalc.counting.experiment import Experiment
 from symcalc.counting.likelihood import layout
 from symcalc.counting.read.options import Options
 from symcalc.inference.hypotheses import Asimov
@@ -86,7 +86,7 @@ def test_closed_forms_and_the_solver_agree(kind, count):
     constraint = kind if "sigma" in values else None
     one = Options(values, [np.array([False])] * count, constraint).model()
     for asimov in (Asimov.PREFIT, None):
-        ours, solved = (discovery_test(Case(source), asimov) for source in (one, one.spec))
+        ours, solved = (discovery_test(Experiment(source), asimov) for source in (one, one.spec))
         assert ours.z == approx(solved.z, rel=1e-9, abs=1e-9)
         assert ours.backgrounds == approx(solved.backgrounds, rel=1e-6, abs=1e-7)
         assert ours.pulls == approx(solved.pulls, rel=1e-6, abs=1e-7)

@@ -83,11 +83,12 @@ def gradient_fits(monkeypatch):
     return calls
 
 
-@pytest.mark.parametrize(("seed", "counts"), [(0, [22, 6, 190]), (1, [45, 0, 230])])
+@pytest.mark.parametrize(("seed", "counts"), [(0, [22, 6, 190]), (1, [32, 2, 230])])
 def test_the_significance_is_pyhfs(seed, counts, gradient_fits):
     document = wide_workspace(seed, counts)
     found = CountingModel.from_dict(document).observed()
     assert gradient_fits
+    assert found.z > 0
     assert found.z**2 == approx(pyhf_rise(document, "mu", 0), abs=1e-6)
 
 

@@ -231,7 +231,7 @@ class Explorer:
         """Fit the free factors roughly, with the constrained parameters as they are."""
         places = np.unique(self.rates.layout.places[self._free_factors.parameter])
         # Each but the signal strength is scaled in turn, so that its regions expect their events.
-        scaled = places[bounds.free[:, places].any(axis=0) & (places > 0)]
+        scaled = places[(np.count_nonzero(bounds.free[:, places], axis=0) > 0) & (places > 0)]
         for _ in range(4 if self._factors_multiply else 1):
             for place in scaled.tolist():
                 here = self.rates.at(x, data.points)

@@ -6,7 +6,7 @@ import numpy as np
 
 from symcalc.arrays import Array, Index, Mask
 from symcalc.counting.discovery import discovery_test
-from symcalc.counting.experiment import Case, Source
+from symcalc.counting.experiment import Experiment, Source
 from symcalc.counting.notices import REACH_REMEDY, degenerate
 from symcalc.counting.results import Reach
 from symcalc.errors import InputError
@@ -23,17 +23,17 @@ _SEARCH_EVENTS = 1e6  # with more, the fit stays in its minimum and seeks no oth
 _STEPS_TO_SPARE = 5
 
 
-def reach(case: Case, z: float, asimov: Asimov) -> Reach:
+def reach(experiment: Experiment, z: float, asimov: Asimov) -> Reach:
     """What an expected significance of z takes, at each point of a model."""
-    spec, batch = case.source.spec, case.batch
+    spec, batch = experiment.source.spec, experiment.batch
     if not spec.has_signal_strength:
         raise InputError(f"reach needs a signal strength, but {spec.parameters[0].name} is none")
     is_empty = ~spec.signal.any(axis=1)
     if is_empty.any():
         raise InputError(
-            f"{case.place(int(is_empty.argmax()))}reach needs a signal that is not zero"
+            f"{experiment.place(int(is_empty.argmax()))}reach needs a signal that is not zero"
         )
-    source = case.source if asimov is Asimov.PREFIT else case.at_postfit_values(asimov)
+    source = experiment.source if asimov is Asimov.PREFIT else experiment.at_postfit_values(asimov)
     ones = np.ones(spec.points)
     events = np.abs(spec.yields).sum(axis=(1, 2)) * ones
     most = _KERNEL_EVENTS if _has_closed_form(source) else _SOLVER_EVENTS
@@ -42,7 +42,7 @@ def reach(case: Case, z: float, asimov: Asimov) -> Reach:
     mu = _needed(source, _with_signal_times, z, z / size, (most + 1e4 * events) / size)
     is_endless = np.isinf(_test(source.with_signal_times(ones)).z)
     mu[is_endless] = 0
-    notices = degenerate(case)
+    notices = degenerate(experiment)
     notices += batch.flag(
         "infinite", is_endless, lambda _: "With no background, any signal suffices."
     )
@@ -50,28 +50,28 @@ def reach(case: Case, z: float, asimov: Asimov) -> Reach:
     few_events = _test(source.with_signal_times(np.where(mu > 0, mu, 1))).few_events
 
     scale = max_z = None
-    if case.source.has_signal:
+    if experiment.source.has_signal:
         luminosities, squares = _rising_luminosities(source, np.maximum(most / events, 16))
         max_z, is_unknown = _ceiling(squares)
         highest = np.where(squares >= z**2, luminosities, 0).max(axis=0)
         highest[is_endless | (max_z <= z * (1 + 1e-9))] = 0  # a ceiling itself is never reached
         scale = _needed(source, _with_luminosity, z, ones, highest)
         scale[is_endless] = 0
-        notices += _about_luminosity(case, z, scale, max_z, is_unknown)
+        notices += _about_luminosity(experiment, z, scale, max_z, is_unknown)
         if (reached := np.flatnonzero(scale > 0)).size:
             few_events[reached] |= _test(
                 source.take(reached).with_luminosity(scale[reached])
             ).few_events
     notices += low_counts(batch, few_events, REACH_REMEDY)
-    factor = mu if case.source.has_signal else None
+    factor = mu if experiment.source.has_signal else None
     result = Reach(
-        z, mu * spec.signal.sum(axis=1), factor, scale, max_z, case.sentence, asimov.value
+        z, mu * spec.signal.sum(axis=1), factor, scale, max_z, experiment.sentence, asimov.value
     )
-    return batch.finished(case.signed(result, tuple(notices)))
+    return batch.finished(experiment.signed(result, tuple(notices)))
 
 
 def _test(source: Source) -> DiscoveryTest:
-    return discovery_test(Case(source), Asimov.PREFIT)
+    return discovery_test(Experiment(source), Asimov.PREFIT)
 
 
 def _with_signal_times(source: Source, factor: Array) -> Source:
@@ -83,7 +83,7 @@ def _with_luminosity(source: Source, factor: Array) -> Source:
 
 
 def _has_closed_form(source: Source) -> bool:
-    model = Case(source).one_region
+    model = Experiment(source).one_region
     return model is not None and model.has_closed_form
 
 
@@ -105,7 +105,7 @@ def _needed(
 
 
 def _about_luminosity(
-    case: Case, z: float, scale: Array, max_z: Array, is_unknown: Mask
+    experiment: Experiment, z: float, scale: Array, max_z: Array, is_unknown: Mask
 ) -> list[Notice]:
     def unreachable(point: int) -> str:
         if np.isfinite(max_z[point]):
@@ -113,8 +113,8 @@ def _about_luminosity(
         return f"Z = {z:g} is not reached at the highest luminosity that could be fitted."
 
     unknown = "The fit fails at high luminosity, so whether Z has a ceiling is not known."
-    notices = case.batch.flag("unknown_ceiling", is_unknown, lambda _: unknown)
-    return notices + case.batch.flag("unreachable", np.isnan(scale), unreachable)
+    notices = experiment.batch.flag("unknown_ceiling", is_unknown, lambda _: unknown)
+    return notices + experiment.batch.flag("unreachable", np.isnan(scale), unreachable)
 
 
 def _rising_luminosities(source: Source, highest: Array) -> tuple[Array, Array]:
@@ -132,7 +132,7 @@ def _rising_luminosities(source: Source, highest: Array) -> tuple[Array, Array]:
     luminosities = highest / 4.0 ** np.arange(count)[::-1, None]
     squares, starts = np.full(luminosities.shape, np.nan), None
     for luminosity, square in zip(luminosities, squares, strict=True):
-        hypotheses = Case(source.with_luminosity(luminosity)).hypotheses
+        hypotheses = Experiment(source.with_luminosity(luminosity)).hypotheses
         likelihood, points = hypotheses.likelihood, hypotheses.points
         data, _ = likelihood.asimov(hypotheses.nominal(), points)
         bounds = likelihood.parameters.bounds(points).holding(hypotheses.poi, 0.0)

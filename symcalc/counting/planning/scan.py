@@ -9,7 +9,7 @@ import numpy as np
 
 from symcalc.arrays import Array
 from symcalc.counting import significance
-from symcalc.counting.experiment import Case
+from symcalc.counting.experiment import Experiment
 from symcalc.counting.notices import SCAN_REMEDY
 from symcalc.counting.planning.axes import MAX_POINTS, Axis, axis
 from symcalc.counting.read.options import split
@@ -21,7 +21,7 @@ from symcalc.results import LazyRows, at_point
 
 
 def scan(
-    build: Callable[[Mapping[str, Axis]], Case],
+    build: Callable[[Mapping[str, Axis]], Experiment],
     vary: Mapping[str, object],
     asimov: str | None,
     method: Method,
@@ -39,38 +39,38 @@ def scan(
         for (name, one), grid in zip(axes.items(), grids, strict=True)
     }
     luminosity = changes.pop("luminosity", None)
-    case = build(changes)
-    if not case.source.has_signal:
+    experiment = build(changes)
+    if not experiment.source.has_signal:
         raise InputError("a scan needs a signal: give s, or vary it")
-    chosen = made = case.asimov(asimov)
+    chosen = made = experiment.asimov(asimov)
     if chosen is Asimov.PREFIT:
-        _check_control_counts(case, changes)
+        _check_control_counts(experiment, changes)
     columns: dict[str, Array] = {}
     for name, grid in zip(axes, grids, strict=True):
-        columns |= _columns(case, name, grid.ravel(), axes[name].percent)
-    sentence = case.source.sentence(numbers=False)
-    source = case.source.take(np.arange(points) % case.source.points)
+        columns |= _columns(experiment, name, grid.ravel(), axes[name].percent)
+    sentence = experiment.source.sentence(numbers=False)
+    source = experiment.source.take(np.arange(points) % experiment.source.points)
     if luminosity is not None:
         if not ((factors := luminosity.fractions) > 0).all() or factors.max() > 1e30:
             raise InputError(f"luminosity must be above 0 and at most 1e30, got {factors.min():g}")
         if chosen is not Asimov.PREFIT:
-            source, made = Case(source).at_postfit_values(chosen), Asimov.PREFIT
+            source, made = Experiment(source).at_postfit_values(chosen), Asimov.PREFIT
         source = source.with_luminosity(factors)
 
     def place(point: int) -> str:
         return f"at {', '.join(f'{name} = {columns[name][point]:g}' for name in axes)}: "
 
-    case = replace(case, source=source, batched=True, place=place)
-    result = significance.expected(case, method, made, remedy=SCAN_REMEDY)
+    experiment = replace(experiment, source=source, batched=True, place=place)
+    result = significance.expected(experiment, method, made, remedy=SCAN_REMEDY)
     columns |= {"z_expected": result.z, "p_expected": result.p}
     rows = LazyRows(points, partial(at_point, columns))
-    return case.signed(
+    return experiment.signed(
         Scan(rows, sentence, chosen.value, method.value, axes, columns), result.warnings
     )
 
 
-def _check_control_counts(case: Case, changes: Mapping[str, Axis]) -> None:
-    model = case.one_region
+def _check_control_counts(experiment: Experiment, changes: Mapping[str, Axis]) -> None:
+    model = experiment.one_region
     for name in changes:
         if model and split(name)[0] == "m" and not np.allclose(model.m, model.tau * model.b):
             raise InputError(
@@ -78,11 +78,11 @@ def _check_control_counts(case: Case, changes: Mapping[str, Axis]) -> None:
             )
 
 
-def _columns(case: Case, name: str, values: Array, percent: bool) -> dict[str, Array]:
+def _columns(experiment: Experiment, name: str, values: Array, percent: bool) -> dict[str, Array]:
     """A percentage is given as typed, and beside it in the units that the name has elsewhere."""
     if not percent:
         return {name: values}
     plain = values / 100
-    if case.one_region and name != "luminosity":
-        plain = case.one_region.sigma[split(name)[1] or 0]
+    if experiment.one_region and name != "luminosity":
+        plain = experiment.one_region.sigma[split(name)[1] or 0]
     return {name: plain, f"{name}_percent": values}

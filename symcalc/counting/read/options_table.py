@@ -60,7 +60,7 @@ def read(
     column = table.find("constraint")
     constraints = np.char.lower(table.text(column)) if column else np.array([""])
 
-    recipes = []
+    inputs = []
     for rows in _groups([np.isnan(a) for arrays in cells.values() for a in arrays], constraints):
         first = rows[0]
         values = {
@@ -76,9 +76,11 @@ def read(
         if not values:
             raise InputError(f"{place(0)}the row has no numbers")
         constraint = constraint if "sigma" in options or "sigma" not in cells else None
-        recipe = FromOptions(Options(options, flags or fallback.percent, constraint, place), True)
-        recipes.append((rows, recipe))
-    return table, recipes, notices
+        model_input = FromOptions(
+            Options(options, flags or fallback.percent, constraint, place), True
+        )
+        inputs.append((rows, model_input))
+    return table, inputs, notices
 
 
 def _place(table: Table, rows: Index, point: int) -> str:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from symcalc.arrays import Array
-from symcalc.counting.experiment import Case
+from symcalc.counting.experiment import Experiment
 from symcalc.counting.read.options import NAMES, Options, split
 from symcalc.counting.spec import Spec
 from symcalc.errors import InputError, listing, unknown
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from symcalc.reading.counting_outline import Outline
 
 
-class Recipe(Protocol):
-    def case(self, changes: Mapping[str, "Axis"]) -> Case:
+class ModelInput(Protocol):
+    def experiment(self, changes: Mapping[str, "Axis"]) -> Experiment:
         """The model, with one point for each value of the changes."""
 
 
@@ -33,7 +33,7 @@ class FromOptions:
     options: Options
     batched: bool = False
 
-    def case(self, changes: Mapping[str, "Axis"]) -> Case:
+    def experiment(self, changes: Mapping[str, "Axis"]) -> Experiment:
         options = self.options
         if len({(stem, index or 0) for stem, index in map(split, changes)}) < len(changes):
             raise InputError(f"vary: {' and '.join(changes)} are the same quantity")
@@ -43,7 +43,7 @@ class FromOptions:
             if axis.percent and stem != "sigma":
                 raise InputError(f"vary {name} takes no percentage")
             options = options.varied(name, axis.values, axis.percent)
-        return Case(options.model(), self.batched, options.place)
+        return Experiment(options.model(), self.batched, options.place)
 
     def at(self, point: int) -> "FromOptions":
         """One row of a table."""
@@ -64,13 +64,13 @@ class FromSpec:
     notices: tuple[Notice, ...] = ()
     yield_table: TableLayout | None = None
 
-    def case(self, changes: Mapping[str, "Axis"]) -> Case:
+    def experiment(self, changes: Mapping[str, "Axis"]) -> Experiment:
         from symcalc.counting.planning.axes import varied
 
         spec = self.spec
         for name, axis in changes.items():
             spec = varied(spec, name, axis).check(f"vary {name}")
-        return Case(spec, notices=self.notices, yield_table=self.yield_table)
+        return Experiment(spec, notices=self.notices, yield_table=self.yield_table)
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class FromModelFile:
     outline: "Outline"
     values: Mapping[str, float] = field(default_factory=dict)
 
-    def case(self, changes: Mapping[str, "Axis"]) -> Case:
+    def experiment(self, changes: Mapping[str, "Axis"]) -> Experiment:
         from symcalc.counting.read.model_numbers import numeric_model
 
         values = {k: np.array([argument(k, v).number()]) for k, v in self.values.items()}
@@ -103,7 +103,7 @@ class FromModelFile:
         for name in self.values:
             if name not in used:
                 raise unknown("symbol", name, sorted(used), "set")
-        return FromSpec(spec.check(self.outline.root.source), notices).case(
+        return FromSpec(spec.check(self.outline.root.source), notices).experiment(
             {k: v for k, v in changes.items() if k not in used}
         )
 
@@ -115,8 +115,8 @@ class FromWorkspace:
     workspace: "Workspace"
     patches: Sequence[Node]
 
-    def case(self, changes: Mapping[str, "Axis"]) -> Case:
-        return FromSpec(*self.workspace.read(self.patches)).case(changes)
+    def experiment(self, changes: Mapping[str, "Axis"]) -> Experiment:
+        return FromSpec(*self.workspace.read(self.patches)).experiment(changes)
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ class Reading:
                 raise InputError(f"{name.replace('values', 'set')} does not apply to {kind}")
 
 
-def from_path(path: PathLike, reading: Reading) -> Recipe:
+def from_path(path: PathLike, reading: Reading) -> ModelInput:
     """A model file or a workspace by its extension, .toml or .json; else a yield table."""
     if Path(split_address(path)[0]).suffix.lower() in (".toml", ".json"):
         from symcalc.files.documents import read_document
@@ -148,7 +148,7 @@ def from_path(path: PathLike, reading: Reading) -> Recipe:
     return FromSpec(*read(path, reading.free, reading.signal, reading.take or {}))
 
 
-def from_document(root: Node, reading: Reading) -> Recipe:
+def from_document(root: Node, reading: Reading) -> ModelInput:
     keys = {key.lower() for key in root.entries()}
     for key, kind in (("sources", "a template model"), ("species", "a weighted model")):
         if key in keys:
