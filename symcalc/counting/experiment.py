@@ -1,7 +1,7 @@
 """A counting model as the computations receive it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias, TypeVar
 
@@ -30,6 +30,9 @@ class Focus:
     start: Mapping[str, float] | None = None
 
 
+_USUAL = Focus()
+
+
 @dataclass(frozen=True)
 class Experiment:
     """A model, how to speak of its points, and what is asked of it.
@@ -47,9 +50,9 @@ class Experiment:
     place: Callable[[int], str] = nowhere
     notices: tuple[Notice, ...] = ()
     yield_table: TableLayout | None = None
-    focus: Focus = field(default_factory=Focus)
+    focus: Focus = _USUAL
 
-    @property
+    @cached_property
     def batch(self) -> Batch:
         return Batch(self.batched, self.place)
 
@@ -82,6 +85,8 @@ class Experiment:
     @cached_property
     def hypotheses(self) -> Hypotheses:
         focus, first = self.focus, self.source.spec.parameters[0].name
+        if focus == _USUAL and self.source.spec.has_signal_strength:  # There is nothing to check.
+            return Hypotheses(self.likelihood, 0, first, batch=self.batch)
         poi = first if focus.poi is None else focus.poi
         chosen = Hypotheses.about(self.likelihood, poi, focus.null, focus.fix, focus.start)
         return replace(chosen, batch=self.batch)

@@ -331,8 +331,8 @@ class CountingModel:
         if not (np.abs(grid) <= LARGEST).all():
             raise InputError("signal must hold finite numbers")
         spec = self._experiment.source.spec.with_signal(np.atleast_2d(grid))
-        if grid.min() <= 0 and (grid.min() < 0 or not (spec.background > 0).all()):
-            spec.check("signal")  # A positive signal adds no fault to a model that had none.
+        if grid.min() < 0 or self._experiment.source.spec.background.min() <= 0:
+            spec.check("signal")  # Otherwise every region has a rate, whatever the signal.
         experiment = replace(self._experiment, source=spec, batched=grid.ndim == 2)
         return experiment.sharing(self._experiment.likelihood.with_signal_of(spec))
 

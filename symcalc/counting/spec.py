@@ -205,15 +205,24 @@ class Spec:
             outside = (signal != 0).any(axis=0) & ~is_scaled
             raise InputError(f"signal: mu does not act in {self.regions[outside.argmax()]!r}")
         moved = self
-        if any(m.kind == "shift" and m.sample == samples[0] for m in self.modifiers):
+        if self._signal_is_shifted:
             old = self.signal[:, None]
             ratio = np.divide(
                 signal[:, None], old, out=np.ones_like(signal[:, None]), where=old != 0
             )
             moved = self.scaled(np.where(self.signal_cells, ratio, 1.0))
         changed = replace(moved, yields=np.where(self.signal_cells, signal[:, None], self.yields))
-        vars(changed).update(signal_cells=self.signal_cells, has_signal_strength=True)
+        known = {
+            "signal": signal,
+            "signal_cells": self.signal_cells,
+            "points": max(len(signal), self.points),
+        }
+        vars(changed).update(known, has_signal_strength=True)
         return changed
+
+    @cached_property
+    def _signal_is_shifted(self) -> bool:
+        return any(m.kind == "shift" and m.sample in self._signal_samples for m in self.modifiers)
 
     @cached_property
     def _signal_samples(self) -> Index:

@@ -142,7 +142,7 @@ def _test(hypotheses: Hypotheses, profile: Profile) -> DiscoveryTest:
         pulls[:, columns[1:]] + 0.0,
         backgrounds,
         at_bound,
-        rests_on_few_events(likelihood, data, poi, null, best),
+        rests_on_few_events(likelihood, data, poi, null, best, backgrounds),
         _rival_z(profile, z),
     )
 

@@ -30,11 +30,20 @@ def carries_the_test(counts: Array, held: Array, best: Array, statistic: Array) 
 
 
 def rests_on_few_events(
-    likelihood: AnyLikelihood, data: Data, poi: int, held: Fit, best: Fit
+    likelihood: AnyLikelihood,
+    data: Data,
+    poi: int,
+    held: Fit,
+    best: Fit,
+    rates: Array | None = None,
 ) -> Mask:
-    """In which rows a region with few events carries over a tenth of the test statistic."""
+    """In which rows a region with few events carries over a tenth of the test statistic.
+
+    ``rates`` are those of the held fit, if the caller has them.
+    """
     with np.errstate(all="ignore"):
-        held_rates, best_rates = (likelihood.rates(fit.x, data.points) for fit in (held, best))
+        held_rates = likelihood.rates(held.x, data.points) if rates is None else rates
+        best_rates = likelihood.rates(best.x, data.points)
         is_few = has_few_events(data.counts, held_rates, best_rates)
         if not is_few.any():
             return np.zeros(len(data), dtype=bool)

@@ -18,6 +18,7 @@ _FULL_STEPS = 12
 _RIDGE = 1e-13  # lets a flat direction through Cholesky's test
 _ROUNDING = 8 * float(np.finfo(float).eps)
 _NEAR = 1e-6  # a decrement below this is a thousandth of a standard deviation
+_LAST_BUT_ONE = 1e-4  # a decrement that the next full step takes below the usual tolerance
 _FARTHEST = 10.0  # a step changes a parameter by at most this many times its size or its error
 
 
@@ -166,28 +167,33 @@ def minimize_convex(
     no safeguard. The rows that they do not bring there start again, with all of them. The caller
     silences numpy's warnings.
     """
-    (count, size), (low, high) = start.shape, bounds
+    count, (low, high) = len(start), bounds
+    held = np.count_nonzero(low == high)
+    free, keep, pad = low < high, *_masks(low < high)
 
     def step(x: Array, gradient: Array, hessian: Hessian) -> tuple[Array, Array]:
-        free = x != np.where(gradient > 0, low, high)
-        matrix = hessian.shared * free[:, None]
-        diagonal = matrix.reshape(count, -1)[:, :: size + 1]
-        diagonal += np.where(free, diagonal * _RIDGE + 1e-200, 1)
-        gradient *= free
-        move = np.linalg.solve(matrix.mT, gradient[..., None])[..., 0]
+        moving, scale, diagonal = free, keep, pad
+        if np.count_nonzero((x == low) | (x == high)) > held:
+            moving = x != np.where(gradient > 0, low, high)
+            scale, diagonal = _masks(moving)
+        gradient *= moving
+        move = np.linalg.solve(hessian.shared * scale + diagonal, gradient[..., None])[..., 0]
         return np.minimum(np.maximum(x - move, low), high), np.abs(np.vecdot(gradient, move))
 
     x = np.minimum(np.maximum(start, low), high)
     try:
         for _ in range(_FULL_STEPS):
             x, decrement = step(x, *slopes(x))
-            if np.count_nonzero(decrement > _NEAR) <= count // 20:
+            if np.count_nonzero(decrement > _LAST_BUT_ONE) <= count // 20:
                 break
-        value, gradient, hessian = objective(x, np.arange(count))
-        x, decrement = step(x, gradient, hessian)
+        for _ in range(2):
+            value, gradient, hessian = objective(x, np.arange(count))
+            x, decrement = step(x, gradient, hessian)
+            done = (decrement <= tolerance * np.minimum(value, 1) + noise) & (value < np.inf)
+            if np.count_nonzero(done) >= count - count // 20:
+                break
     except np.linalg.LinAlgError:
         return minimize(objective, start, low, high, tolerance=tolerance, noise=noise)
-    done = (decrement <= tolerance * np.minimum(value, 1) + noise) & (value < np.inf)
     found = Descent(x, value - decrement / 2, done)
     if np.count_nonzero(done) < count:
         rest = np.flatnonzero(~done)
@@ -200,6 +206,13 @@ def minimize_convex(
         )
         found.x[rest], found.value[rest], found.converged[rest] = again
     return found
+
+
+def _masks(moving: Mask) -> tuple[Array, Array]:
+    """What to multiply Hessians by and add to them, so that only some parameters move."""
+    identity = np.eye(moving.shape[1])
+    rows = moving[:, :, None]
+    return rows * (1 + _RIDGE * identity), identity * np.where(rows, 1e-200, 1.0)
 
 
 def _direction(

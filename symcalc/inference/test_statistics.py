@@ -14,14 +14,15 @@ def root_t_mu(held: Fit, best: Fit) -> Array:
     """√t_μ = √(−2 ln λ), of Eq. 8, for a fit with the parameter of interest held and the best."""
     with np.errstate(invalid="ignore"):
         root = np.sqrt(2 * np.maximum(held.nll - best.nll, 0))
-    return np.where(held.failed | best.failed, np.nan, root)
+    root[held.failed | best.failed] = np.nan
+    return np.asarray(root)
 
 
 def signed_root(null: Fit, best: Fit, poi: int) -> Array:
     """√q₀ of Eq. 12 for an excess, and minus √t₀ for a deficit. It is the asymptotic Z."""
-    side = np.sign(best.x[:, poi] - null.x[:, poi])
-    with np.errstate(invalid="ignore"):
-        return np.asarray(side * root_t_mu(null, best) + 0.0)  # which turns −0.0 into 0.0
+    side = best.x[:, poi] - null.x[:, poi]
+    root = root_t_mu(null, best)
+    return np.asarray(np.copysign(root, side) + 0.0)  # which turns −0.0 into 0.0
 
 
 def root_q_mu_tilde(held: Fit, best: Fit, poi: int) -> Array:
