@@ -51,6 +51,17 @@ def outcome(seed):
     return list(disagreements(ours, limit, Reference(model, 1500)))
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(906, id="a response on its bound must not round below zero"),
+        pytest.param(87, id="a response crawls to zero under a free factor"),
+    ],
+)
+def test_a_model_that_is_hard_in_its_own_way(seed):
+    assert outcome(seed) == []
+
+
 @pytest.mark.parametrize("first", range(0, MODELS, AT_ONCE))
 def test_answers_rest_on_the_lowest_minimum(first):
     found = {seed: outcome(seed) for seed in range(first, first + AT_ONCE)}

@@ -67,6 +67,8 @@ class Linear(Response):
     def __init__(self, entries: Entries, layout: Layout, cell_count: int) -> None:
         super().__init__(entries, layout, cell_count)
         self.base = np.where(entries.kind == SCALE, 0.0, 1.0)
+        # On its bound a response is zero, not a rounding error that a huge free factor could scale.
+        self._zero = _NOTHING + 1e-14 * self.base
         self.odd, even = (entries.up - entries.down) / 2, (entries.up + entries.down) / 2
         self.even = even if even.any() else None
 
@@ -85,7 +87,7 @@ class Linear(Response):
             even, (size, slope) = broadcastable(self.even, points), interpolation.smooth_abs(x)
             values += even * size.take(self.places, axis=1)
             slopes = slopes + even * slope.take(self.places, axis=1)
-        values[np.abs(values) < _NOTHING] = _NOTHING
+        values[np.abs(values) < self._zero] = _NOTHING
         return values, slopes
 
     def _curvatures(self, x: Array, points: Index, values: Array) -> Array:
