@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.timing import Skipped
 
-TOPICS = ("accuracy", "kernels", "counting", "planning", "searches", "weighted", "binned")
+TOPICS = ("accuracy", "kernels", "counting", "planning", "searches", "minima", "weighted", "binned")
 
 
 def main() -> None:

@@ -85,7 +85,7 @@ class AsymptoticLimits:
             self._from_truth()
             return
         self.observed = observed = hypotheses.observed(physical=True)
-        _ = observed.at_null, observed.free
+        observed.null_and_best()
         if cl is None:
             observed.settled(self._from_truth)
             return

@@ -9,7 +9,6 @@ import numpy as np
 from symcalc.arrays import Array, Index, Mask, broadcastable
 from symcalc.inference.fit import checked
 from symcalc.inference.hypotheses import Asimov, Hypotheses
-from symcalc.inference.likelihood import Fit
 from symcalc.inference.low_counts import rests_on_few_events
 from symcalc.inference.plateaus import plateaus
 from symcalc.inference.profile import Profile
@@ -118,15 +117,9 @@ def _columns(hypotheses: Hypotheses) -> Index:
     return np.array([hypotheses.poi, *(place for place in places if place != hypotheses.poi)])
 
 
-def _both_fits(profile: Profile) -> tuple[Fit, Fit]:
-    """At the null, and free. The second may improve on the first, so both are made beforehand."""
-    _ = profile.at_null, profile.free
-    return profile.at_null.lowest, profile.best
-
-
 def _test(hypotheses: Hypotheses, profile: Profile) -> DiscoveryTest:
     likelihood, data, poi = hypotheses.likelihood, profile.data, hypotheses.poi
-    null, best = map(checked, _both_fits(profile))
+    null, best = map(checked, profile.null_and_best())
     z = signed_root(null, best, poi)
 
     columns = _columns(hypotheses)
@@ -153,7 +146,7 @@ def _rival_z(profile: Profile, z: Array) -> Array:
         return found
     rivals = profile.rivals()
     if len(rivals.rows):
-        theirs = signed_root(*_both_fits(profile.following(rivals)), profile.poi)
+        theirs = signed_root(*profile.following(rivals).null_and_best(), profile.poi)
         with np.errstate(invalid="ignore"):
             order = np.argsort(np.nan_to_num(np.abs(theirs - z[rivals.rows])))
         found[rivals.rows[order]] = theirs[order]  # Of a row's rivals, the last one stays.

@@ -87,6 +87,11 @@ class Profile:
     def best(self) -> Fit:
         return self.free.lowest
 
+    def null_and_best(self) -> tuple[Fit, Fit]:
+        """The lowest fit at the null and the free one, once each has had the other's minima."""
+        _ = self.at_null, self.free
+        return self.at_null.lowest, self.best
+
     @property
     def known(self) -> Starts:
         """Every minimum seen so far, wherever the parameter of interest was."""
