@@ -5,7 +5,7 @@ likelihood where else a minimum may lie, and goes on for as long as that leads l
 is random.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,10 +46,13 @@ class Minima:
         The row that each belongs to, in rising order.
     fits
         One for each minimum.
+    undisputed : (rows,)
+        Where a search found one minimum, and the likelihood saw no cause for another.
     """
 
     rows: Index
     fits: Fit
+    undisputed: Mask | np.bool_ = np.False_
 
     @property
     def is_lowest(self) -> Mask:
@@ -149,15 +152,17 @@ def search(
     minima = descend(likelihood, data, bounds, starts, known)
     best = minima.lowest
     pending = np.flatnonzero(best.failed) if likelihood.is_convex else np.arange(len(data))
+    undisputed = np.bincount(minima.rows) == 1
     for _ in range(_MOST_ROUNDS):
         if not pending.size:
             break
         with np.errstate(all="ignore"):
             more = likelihood.restarts(best.take(pending), data.take(pending), bounds.take(pending))
+        undisputed[pending[more.rows]] = False
         minima = descend(likelihood, data, bounds, Starts(pending[more.rows], more.x), minima)
         pending = np.flatnonzero(is_better(minima.lowest, best))
         best = minima.lowest
-    return minima
+    return replace(minima, undisputed=undisputed)
 
 
 def is_better(new: Fit, old: Fit) -> Mask:

@@ -71,7 +71,11 @@ class Profile:
         if self._free is None:
             self._free = self._first_fit(self.bounds)
             if self._at_null is not None:
-                self._share(self._free.starts, to_free=False)
+                rows, x = self._free.starts
+                agreed = np.broadcast_to(
+                    self._free.undisputed & self._at_null.undisputed, len(self.data)
+                )
+                self._share(Starts(rows[~agreed[rows]], x[~agreed[rows]]), to_free=False)
         return self._free
 
     @property
@@ -185,16 +189,14 @@ class Profile:
 
     def _share(self, starts: Starts, *, to_free: bool = True, to_null: bool = True) -> None:
         """Try some minima in the free fit and at the null, and pass on whatever they improve."""
-        if self.likelihood.is_convex or not self.thorough:
+        if self.likelihood.is_convex or not self.thorough or not len(starts.rows):
             return
         if to_free and self._free is not None and not self._best_is_exact:
             self._free, gains = self._improved(self._free, self.bounds, starts)
-            if len(gains.rows):
-                self._share(gains, to_free=False)
+            self._share(gains, to_free=False)
         if to_null and self._at_null is not None:
             self._at_null, gains = self._improved(self._at_null, self._null_bounds, starts)
-            if len(gains.rows):
-                self._share(gains, to_null=False)
+            self._share(gains, to_null=False)
 
     def _improved(self, old: Minima, bounds: Bounds, starts: Starts) -> tuple[Minima, Starts]:
         """A fit's minima with those that some starts lead to, and its new lowest ones."""

@@ -18,7 +18,7 @@ from symcalc.counting.likelihood.deviance import (
     poisson,
     woodbury,
 )
-from symcalc.counting.likelihood.entries import SCALE, Entries
+from symcalc.counting.likelihood.entries import POWER, SCALE, Entries
 from symcalc.counting.likelihood.minimize import is_wide
 from symcalc.counting.likelihood.rates import Products, Rates
 from symcalc.inference.fit import CLOSE
@@ -33,6 +33,7 @@ _SCAN_NUMBERS = 1_000_000  # in the largest array of one piece of a scan
 _PROMISING = 0.05  # a dip predicted to be this little above the best fit is always tried
 _FEW_DIPS, _MOST_DIPS = 2, 12
 _STRAIN = 0.25  # a relative change of a rate that is far from linear
+_BEND = 0.5  # of a constraint's curvature, taken away by a response; at 1 none is left
 _MOST_AXES = 6
 _SCATTERED = 8  # starts for each axis
 
@@ -184,14 +185,15 @@ class Explorer:
             np.abs(here.jacobian[:, :shared])
             / np.maximum(here.rates, data.counts / 2 + 0.1)[:, None]
         )
-        leverage = np.nan_to_num(leverage.max(axis=2))  # relative change of a rate, for a unit step
+        # The relative change of each rate for a step of one width, (rows, parameters, regions).
+        leverage = np.nan_to_num(leverage) * widths[..., None]
         radius = np.sqrt(2 * np.clip(np.nan_to_num(best.nll), 0, 200) + 2 * CLOSE)
-        rows = np.flatnonzero(self._is_doubtful(best, data, bounds, leverage, widths, radius))
+        rows = np.flatnonzero(self._is_doubtful(best, data, bounds, leverage, radius))
         if not rows.size:
             return Starts.none(start.shape[1])
 
         count = min(_MOST_AXES, max(1, int(np.count_nonzero(widths[rows], axis=1).max())))
-        axes = np.argsort(-(leverage * widths)[rows], axis=1)[:, :count]
+        axes = np.argsort(-leverage[rows].max(axis=2), axis=1)[:, :count]
         cube = 2 * spread_evenly(_SCATTERED * count, count + 1) - 1
         pulls = cube[:, :count] / np.maximum(np.linalg.norm(cube[:, :count], axis=1), 1)[:, None]
 
@@ -216,16 +218,19 @@ class Explorer:
         return np.where(widths[:, 0] > 0, 0, filling)
 
     def _is_doubtful(
-        self, best: Fit, data: Counts, bounds: Bounds, leverage: Array, widths: Array, radius: Array
+        self, best: Fit, data: Counts, bounds: Bounds, leverage: Array, radius: Array
     ) -> Mask:
+        """Which fits could have a rival within ``radius`` standard deviations, (rows,)."""
         if np.count_nonzero(bounds.free, axis=1).max() < 2 and self._bent.size:
             return best.failed  # The scan along one parameter has seen everything.
         if is_wide(self.rates):
             return best.failed
-        strain = (leverage * widths).max(axis=1) * radius
-        return np.asarray(
-            best.failed | (best.converged & ((strain > _STRAIN) | self._factors_multiply))
-        )
+        is_strained = leverage.max(axis=(1, 2)) * radius > _STRAIN
+        if (self.entries.is_straight | (self.entries.kind == POWER)).all():
+            # With lines and exponentials, the curvature lost is (events − rate) · leverage².
+            misfit = radius[:, None] * (np.sqrt(data.counts) + radius[:, None])
+            is_strained &= (leverage**2 * misfit[:, None]).sum(axis=(1, 2)) > _BEND
+        return np.asarray(best.failed | (best.converged & (is_strained | self._factors_multiply)))
 
     def _at_the_datas_scale(self, x: Array, data: Counts, bounds: Bounds) -> Array:
         """Fit the free factors roughly, with the constrained parameters as they are."""
