@@ -5,7 +5,7 @@ of the Hessian's diagonal, so the parameters' own units do not matter. Where the
 defined it returns inf or NaN, and the step is shortened.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +66,10 @@ class Descent(NamedTuple):
 
     def take(self, rows: Index | Mask) -> "Descent":
         return Descent(self.x[rows], self.value[rows], self.converged[rows])
+
+    @staticmethod
+    def joined(parts: Sequence["Descent"]) -> "Descent":
+        return Descent(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
 def minimize(

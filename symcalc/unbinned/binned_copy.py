@@ -114,6 +114,18 @@ class BinnedCopy:
             information[:, places] = np.fmax(information[:, places], own[..., 0])
         return np.asarray(1 / np.sqrt(information))
 
+    def significances(self, x: Array) -> Array:
+        """Each yield over its error with all else held, (species,), at one vector, (P,)."""
+        rates, _, shapes = self.rates(x[None])
+        information = np.array([np.nansum(shape.shares**2 / rates) for shape in shapes])
+        return np.asarray(x[: len(shapes)] * np.sqrt(information / self.unit))
+
+    def narrowing(self, x: Array, start: Array) -> Array:
+        """How many times narrower each species is than at a start, (rows, species), by its ∫P²."""
+        shapes = self.rates(np.vstack([start, x])).shapes
+        heights = np.array([shape.shares**2 @ (1 / self.grid.volumes) for shape in shapes]).T
+        return np.asarray(heights[1:] / heights[0])
+
     def nll(self, x: Array) -> Array:
         """−ln L over that of the saturated model, (rows,). It is inf where a rate is negative."""
         return self._nll(x, self.rates(x).total)
@@ -133,7 +145,7 @@ class BinnedCopy:
             )
             for rows in np.split(np.arange(len(starts)), range(step, len(starts), step))
         ]
-        return Descent(*map(np.concatenate, zip(*parts, strict=True)))
+        return Descent.joined(parts)
 
     def _accepted(self, shape: OnGrid) -> OnGrid:
         if self.mixture.efficiency.is_perfect:

@@ -92,14 +92,9 @@ class Survey:
         cells = len(self.copy.counts)
         if 2 * height < cells + _POOR * np.sqrt(2 * cells):
             return False
-        rates, _, shapes = self.copy.rates(np.vstack([self.start, found]))
-        for peak in np.flatnonzero(self.peaks):
-            shares = shapes[peak].shares
-            before, after = shares**2 @ (1 / self.copy.grid.volumes)
-            error = np.sqrt(self.copy.unit / np.nansum(shares[1] ** 2 / rates[1]))
-            if found[peak] < _POOR * error or before > _POOR * after:
-                return True
-        return not self.peaks.any()
+        is_faint = self.copy.significances(found) < _POOR
+        is_smeared = self.copy.narrowing(found[None], self.start)[0] < 1 / _POOR
+        return not self.peaks.any() or bool((is_faint | is_smeared)[self.peaks].any())
 
     @property
     def _events(self) -> float:

@@ -14,7 +14,7 @@ from symcalc.unbinned.grid import Grid
 
 _NEAR = 6.5  # widths; a peak is sought so far from its start
 _FACTOR = 2.2  # by which a width or the like is scattered
-_CELLS_PER_WIDTH = 4
+_CELLS_PER_WIDTH = 8
 _IS_A_SHIFT = 0.8  # the correlation of a parameter's slope with that along a variable
 _TURN = 0.5  # radians by which the slope of a shape turns from one start to the next
 _MOST_ACROSS = 1024  # starts across one range
@@ -84,7 +84,7 @@ def _resolving_peaks(copy: BinnedCopy, start: Array, varies: Mask) -> BinnedCopy
     values = {**copy.constants, **dict(zip(copy.mixture.names, start.tolist(), strict=True))}
     if len(copy.grid.edges) > 2:
         return copy
-    per_width = _CELLS_PER_WIDTH / len(copy.grid.edges) ** 2
+    per_width = _CELLS_PER_WIDTH / len(copy.grid.edges) ** 3
     more: dict[str, Array] = {}
     for places, component in zip(
         copy.mixture.places, copy.mixture.components.values(), strict=True

@@ -101,7 +101,8 @@ def _lowest(
         minima = descend(likelihood, data, bounds, Starts.one_each(x[None]))
         if minima.lowest.converged[0]:
             return minima, first.lowest
-    return descend(likelihood, data, bounds, own, first), first.lowest
+    has_begun = math.isfinite(first.lowest.nll[0])
+    return first if has_begun else descend(likelihood, data, bounds, own), first.lowest
 
 
 def _solution(likelihood: UnbinnedLikelihood, fit: Fit, what: str) -> Solution:

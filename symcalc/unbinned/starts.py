@@ -17,6 +17,8 @@ from symcalc.unbinned.scatter import Scatter, scatter
 from symcalc.unbinned.spurious import is_spike
 
 _FIRST_STEPS = 4
+_MOST_FOLLOWED = 64
+_CLEAR = 7.0  # standard deviations
 _SAME = 0.05  # χ² between the rates of two fits that are one minimum
 _REAL_DIP = 4.5  # what a negative peak must gain over the best positive one: 3σ
 
@@ -79,20 +81,25 @@ def _descended(spread: Scatter, start: Array, bounds: Bounds) -> Descent:
         is_held[2:, copy.mixture.places[peak]] = True
     at_first = Bounds(np.where(is_held, starts, lower), np.where(is_held, starts, upper))
     first = copy.descend(starts, at_first, _FIRST_STEPS)
-    kept = np.append([0, 1], 2 + np.argsort(first.value[2:], kind="stable")[:FOLLOWED])
-    return copy.descend(first.x[kept], Bounds(lower[kept], upper[kept]), STEPS)
+    order = np.append([0, 1], 2 + np.argsort(first.value[2:], kind="stable"))
+    later = Bounds(lower, upper)
+    best, rest = order[: 2 + FOLLOWED], order[2 + FOLLOWED : _MOST_FOLLOWED]
+    ends = copy.descend(first.x[best], later.take(best), STEPS)
+    lowest = ends.x[ends.value.argmin()]
+    if not rest.size or (copy.significances(lowest)[peaks] > _CLEAR).all():
+        return ends
+    # A peak that does not stand out may have rivals anywhere.
+    return Descent.joined([ends, copy.descend(first.x[rest], later.take(rest), STEPS)])
 
 
 def _is_plausible(spread: Scatter, start: Array, ends: Descent) -> Mask:
-    """Which ends have no spike, and no dip unless it is significant."""
+    """Which ends have no spike, and beside a peak no negative yield unless it is significant."""
     copy, species = spread.copy, len(spread.copy.mixture.yields)
     if species == 1 or not len(ends.x):
         return np.ones(len(ends.x), dtype=bool)
-    shapes = copy.rates(np.vstack([start, ends.x])).shapes
-    heights = np.array([shape.shares**2 @ (1 / copy.grid.volumes) for shape in shapes]).T
     yields = ends.x[:, :species] / copy.unit
-    is_good = np.asarray(~is_spike(yields, heights[1:] / heights[0]).any(axis=1))
-    is_dip = (yields[:, _peaks(spread)] < 0).any(axis=1)
+    is_good = np.asarray(~is_spike(yields, copy.narrowing(ends.x, start)).any(axis=1))
+    is_dip = (yields < 0).any(axis=1) & _peaks(spread).any()
     best_peak = ends.value[is_good & ~is_dip].min(initial=np.inf)
     is_good &= ~is_dip | (ends.value < best_peak - _REAL_DIP)
     return is_good

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from inspect import signature
 
 import sympy
@@ -101,6 +101,7 @@ def _log_tail(t: Expr, alpha: Expr, n: Expr) -> Expr:
     return -(alpha**2) / 2 - n * Log1p(-alpha * (alpha + t) / n)
 
 
+@lru_cache(maxsize=256)
 def tail_powers(formula: Expr) -> set[str]:
     """The names that stand alone for the n of such a tail."""
     factors = (f for tail in formula.atoms(Log1p) for f in sympy.Mul.make_args(tail.args[0]))
