@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from symcalc.arrays import Array, Mask
-from symcalc.inference.fit import CLOSE
+from symcalc.inference.fit import CLOSE, TIE
 from symcalc.inference.likelihood import Bounds
 from symcalc.inference.newton import Descent
 from symcalc.unbinned.binned_copy import BinnedCopy
@@ -74,10 +74,7 @@ class Survey:
         if self._is_astray(found, height):
             minima = np.vstack([self._far_afield.x, minima])
             heights = np.append(self._far_afield.value, heights)
-        lowest = min([height, *heights])
-        # The copy's own bias grows with the events, and shows in how it rates the unbinned fit.
-        margin = CLOSE + _BINNING + min(height - lowest, 1e-4 * self._events)
-        close = minima[heights <= lowest + margin][:_MOST_POLISHED]
+        close = minima[heights <= height + CLOSE + _BINNING][:_MOST_POLISHED]
         starts = [minimum for minimum in close if not self._is_beside(found, height, minimum)]
         if not len(self.minima) or not np.isfinite(height) or self._has_run(found):
             starts.append(self.start)
@@ -104,7 +101,7 @@ class Survey:
         """Whether the copy slopes gently from an unbinned minimum down to one of its own."""
         shares = np.linspace(0, 1, 5)[:, None]
         path = self.copy.nll(found + shares * (minimum - found))
-        drop = height - path[-1]
+        drop = height - path[-1]  # It is the copy's own bias, which grows with the events.
         return bool(-0.01 < drop < 0.5 + 1e-4 * self._events and path.max() < height + 0.01)
 
     def _mirrored(self, found: Array) -> Array:
@@ -114,7 +111,7 @@ class Survey:
             return np.empty((0, len(found)))
         images = np.where(np.eye(len(found), dtype=bool), -found, found)[is_flipped]
         heights = self.copy.nll(np.vstack([found, images]))
-        return np.asarray(images[(heights[1:] == heights[0]) & np.isfinite(heights[0])])
+        return np.asarray(images[np.abs(heights[1:] - heights[0]) < TIE])
 
     def _past_ends(self, found: Array) -> Array:
         """An end that moves, as that of ARGUS, makes a maximum at each event: try along its way."""

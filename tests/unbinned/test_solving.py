@@ -25,12 +25,12 @@ def test_a_moving_endpoint_is_followed_past_false_maxima():
             "discriminating": {"m": [LOW, HIGH]},
             "parameters": {"c": -20, "e": 5.29},
             "species": {
-                "s": {"yield": 500, "discriminating": "gauss(m, 5.279, 0.003)"},
-                "b": {"yield": 5000, "discriminating": "argus(m, e, c, 0.5)"},
+                "s": {"yield": 100, "discriminating": "gauss(m, 5.279, 0.003)"},
+                "b": {"yield": 800, "discriminating": "argus(m, e, c, 0.5)"},
             },
         }
     )
-    m = model.simulate(seed=1).columns["m"]
+    m = model.simulate(seed=3).columns["m"]
     peak = stats.norm.pdf(m, 5.279, 0.003)
 
     def nll(signal, background, c, endpoint):
@@ -39,19 +39,19 @@ def test_a_moving_endpoint_is_followed_past_false_maxima():
 
     def profile(endpoint):
         fit = optimize.minimize(
-            lambda x: nll(*x, endpoint), [500, 5000, -20], method="Nelder-Mead", tol=1e-3
+            lambda x: nll(*x, endpoint), [100, 800, -20], method="Nelder-Mead", tol=1e-3
         )
         return fit.fun
 
     lowest = min(profile(endpoint) for endpoint in np.linspace(5.289, 5.291, 21))
-    fit = model.with_values(e=5.285).sweights({"m": m})
+    fit = model.with_values(e=5.285, s=500, b=5000).sweights({"m": m})
     found = (fit.yields["s"], fit.yields["b"], fit.parameters["c"], fit.parameters["e"])
-    # The grid passes within 0.00005 of the best endpoint. The nearest false maximum is 16 away.
+    # The grid passes within 0.00005 of the best endpoint. A false maximum lies at 5.2865.
     assert lowest - 0.5 < nll(*(own.value for own in found)) <= lowest
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize(("mean", "width"), [(3, 3), (0, 30)])
+@pytest.mark.parametrize(("mean", "width"), [(3, 3), (0, 30), (30, 30)])
 def test_a_width_that_enters_squared_keeps_the_sign_of_its_start(mean, width, sign):
     """From these starts, Newton's method steps across zero."""
     x = np.random.default_rng(0).normal(0, 1, 300)

@@ -83,10 +83,27 @@ def test_a_narrow_peak_of_few_events_is_given_if_there_is_nothing_else():
     assert "spike" in codes(result)
 
 
-def test_a_gap_in_the_events_does_not_win_over_a_real_peak():
-    m = np.append(FLAT[np.abs(FLAT - 60) > 1.2], bump(16, 50, 2))
+def test_a_negative_density_in_a_gap_does_not_win_over_a_real_peak():
+    m = np.append(FLAT[np.abs(FLAT - 60) > 3], bump(10, 50, 2))
     result = peak_model(60, 2).sweights({"m": m})
-    assert peak_of(result) == approx(peak_near(m, 16, 50, 2)[0], rel=1e-4)
+    assert peak_of(result) == approx(peak_near(m, 10, 50, 2)[0], rel=1e-4)
+
+
+def test_a_slight_dip_is_passed_over_and_named():
+    m = np.append(FLAT[(np.abs(FLAT - 60) > 5) | (np.arange(200) % 3 == 0)], bump(8, 50, 2))
+    (real, height), (dip, lowest) = peak_near(m, 8, 50, 2), peak_near(m, -10, 60, 3)
+    assert lowest < height
+    result = peak_model(60, 2).sweights({"m": m})
+    assert peak_of(result) == approx(real, rel=1e-4)
+    assert f"N(s) = {dip[0]:.5g}" in result.warnings[0].message
+
+
+def test_a_flat_tail_leaves_n_on_a_limit():
+    """The events grow denser away from the peak, which no tail with n > 0 does."""
+    x = np.append(bump(2000, 0, 1), -10 + 4 * quantiles(40))
+    model = single("crystal_ball(x, mean, s, a, n)", (-10, 5), mean=0, s=1, a=2, n=3)
+    fit = model.fit({"x": x})
+    assert (fit.parameters["n"].at_limit, codes(fit) - {"poor_fit"}) == ("min", {"at_limit"})
 
 
 def test_twin_peaks_keep_the_names_that_their_starts_give_them():
