@@ -1,7 +1,7 @@
 """The extended likelihood of events, as the inference layer sees it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -216,10 +216,13 @@ class UnbinnedLikelihood:
             # Once the yields add up to less than nothing there is no bottom, so the descent ends.
             return value, gradient * (x[0, :species].sum() >= 0), hessian
 
-        start, sizes = self._feasible(start, bounds), self.mixture.sizes(self.parameters)
-        found = plateaus.minimize(
-            objective, start, bounds, sizes, noise=noise, most_evaluations=_PATIENCE
-        )
+        sizes = self.mixture.sizes(self.parameters)
+        for trial in self._towards_the_domain(start, bounds):
+            found = plateaus.minimize(
+                objective, trial, bounds, sizes, noise=noise, most_evaluations=_PATIENCE
+            )
+            if math.isfinite(lowest.value):
+                break
         x, first = found.x[0], self.values(self.parameters.start[0])
         if math.isinf(lowest.value) or (
             data.is_screened and is_spurious(self.mixture, self.values(x), first)
@@ -233,15 +236,18 @@ class UnbinnedLikelihood:
         is_minimum = x[:species].sum() >= 0 and lowest.is_minimum(varied, bool(found.converged[0]))
         return Fit(found.x, found.value, np.array([CONVERGED if is_minimum else FAILED]))
 
-    def _feasible(self, start: Array, bounds: Bounds) -> Array:
-        """A start whose free yields are not negative if another yield is held."""
-        count = len(self.mixture.yields)
-        if bounds.free[0, :count].all():
-            return start
-        lifted = start.copy()
-        is_low = bounds.free[:, :count] & (start[:, :count] <= 0)
-        lifted[:, :count] = np.where(is_low, 1.0, start[:, :count])
-        return bounds.clip(lifted)
+    def _towards_the_domain(self, start: Array, bounds: Bounds) -> Iterator[Array]:
+        """A start, (1, P), and others for where the density is not positive at every event.
+
+        Their free yields grow, so as to make up for one that is held below zero. The last has the
+        shapes of the model's own start.
+        """
+        yield start
+        is_yield = np.arange(start.shape[1]) < len(self.mixture.yields)
+        yields = np.maximum(np.abs(start), 1)
+        for factor in (2, 8, 100, 1e4):
+            yield bounds.clip(np.where(is_yield, factor * yields, start))
+        yield bounds.clip(np.where(is_yield, 2 * yields, self.parameters.start))
 
 
 class _Lowest:

@@ -15,6 +15,7 @@ from symcalc import TemplateModel
 from symcalc.plots.template import plot_template
 from symcalc.plots.weighted import plot_fit
 from symcalc.unbinned.results import Histogram, Projection
+from symcalc.weighted.results import Measurement
 from tests.template.helpers import single
 
 K, EXPECTED = np.array([1.0, 0, 9]), np.array([3.7, 2.0, 4.0])
@@ -49,7 +50,7 @@ def projected(values, errors):
     """A weighted fit's result, as far as its plot looks."""
     data = Histogram(np.arange(4.0), values, errors)
     projection = Projection("x", "Events", data, {"signal": np.repeat(EXPECTED, 2)})
-    yields = {"signal": SimpleNamespace(value=10.0, error=3.0)}
+    yields = {"signal": Measurement(10.0, 3.0)}
     return SimpleNamespace(projections=lambda: [projection], yields=yields)
 
 
