@@ -15,7 +15,7 @@ from .results import conventions, report
 if TYPE_CHECKING:
     from symcalc.inference.results import ConfidenceInterval
 
-_COLUMNS = {"value": "value", "lower": "interval.lower", "upper": "interval.upper"}
+_COLUMNS = {"value": "value", "lower": "interval.lower", "upper": "interval.upper", "has_data": "has_data"}
 
 
 def command(
@@ -52,7 +52,8 @@ def _render(result: "ConfidenceInterval") -> Iterator[RenderableType]:
         f"{figures(piece.lower)} to {figures(piece.upper)}"
         for piece in result.pieces or [result.interval]
     )
-    level = f"{100 * result.cl:.4g}% CL"
+    digits = 4 if result.cl < 0.99 else 10
+    level = f"{100 * result.cl:.{digits}g}% CL"
     yield answer(f"{result.poi} = {figures(result.value)}, from {spans} at {level}")
     yield conventions(result, [result.model], _conventions(result))
 

@@ -88,7 +88,7 @@ def _assumed(result: "Limit") -> Lines:
 
 
 def _render(result: "Limit") -> Iterator[RenderableType]:
-    name, first = result.poi, 1 if result.cls.observed is None and result.mu_interval is None else 0
+    name, first = result.poi, int(result.data == "expected")
     labels = ["Observed", *(f"Expected {band}" for band in _BANDS.values())]
     columns = {f"CLs at {name} = {result.mu:g}": [figures(cls, 4) for cls in _row(result.cls)]}
     if result.upper_limit is not None:
@@ -112,7 +112,9 @@ def _headline(result: "Limit", *, has_data: bool) -> str:
     name, limits = result.poi, result.upper_limit
     if limits is None:
         median, where = figures(result.cls.expected.median, 4), f"at {name} = {result.mu:g}"
-        seen = f"CLs = {figures(result.cls.observed, 4)} {where} ({median} expected)"
+        cls = result.cls.observed
+        found = "CLs is unknown" if cls is None else f"CLs = {figures(cls, 4)}"
+        seen = f"{found} {where} ({median} expected)"
         return seen if has_data else f"CLs = {median} expected {where}"
     median, level = f"{figures(limits.expected.median)} expected", f"{100 * result.cl:.10g}% CL"
     if not has_data:

@@ -48,6 +48,9 @@ def conventions(result: "Answer", models: Sequence[str], lines: Lines) -> Render
     rows = [("Model", text) for text in list(dict.fromkeys(models))[:5]]
     if result.yield_table is not None:
         rows += _how_taken(result.yield_table)
+    if result.fixed:
+        held = ", ".join(f"{name} = {value:g}" for name, value in result.fixed.items())
+        rows.append(("Fixed", f"{held}, whatever the model says."))
     return facts([*rows, *lines])
 
 

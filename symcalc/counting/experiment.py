@@ -95,7 +95,10 @@ class Experiment:
         """The same model under another question."""
         if focus == self.focus:
             return self
-        return replace(self, focus=focus).sharing(self.likelihood)
+        changed = replace(self, focus=focus).sharing(self.likelihood)
+        if focus.start:  # A kernel needs no start, and would leave a bad one unnoticed.
+            _ = changed.hypotheses
+        return changed
 
     def sharing(self, likelihood: CountingLikelihood) -> "Experiment":
         """Take a likelihood of this model that is laid out already."""
@@ -110,7 +113,7 @@ class Experiment:
     def asimov(self, word: str | None) -> Asimov:
         return Asimov.chosen(word, has_data=self.source.has_data)
 
-    def signed(self, result: A, notices: tuple[Notice, ...]) -> A:
+    def with_notices(self, result: A, notices: tuple[Notice, ...]) -> A:
         """A result with the model's own warnings first, and with how its table was read."""
         every = dict.fromkeys((*self.notices, *notices))
         return replace(result, warnings=tuple(every), yield_table=self.yield_table)  # type: ignore[call-arg]

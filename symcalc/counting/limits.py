@@ -27,7 +27,7 @@ def limit(experiment: Experiment, options: limits.LimitOptions) -> Limit:
         )
     except limits.NothingExcludedError as error:
         raise NoAnswerError(" ".join([str(error), *(n.message for n in notices)])) from None
-    return experiment.signed(found, (*notices, *found.warnings))
+    return experiment.with_notices(found, (*notices, *found.warnings))
 
 
 def interval(
@@ -40,7 +40,7 @@ def interval(
         )
     _check_signal(experiment, "an interval")
     found = intervals.interval(experiment.hypotheses, experiment.sentence, cl, method)
-    return experiment.signed(found, (*degenerate(experiment), *found.warnings))
+    return experiment.with_notices(found, (*degenerate(experiment), *found.warnings))
 
 
 def _check_signal(experiment: Experiment, purpose: str) -> None:

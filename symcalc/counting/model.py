@@ -269,7 +269,7 @@ class CountingModel:
         --------
         >>> found = CountingModel.from_options(n=17, m=40, tau=8).interval()
         >>> round(found.value, 3), round(found.interval.upper, 3)
-        (12.0, 16.524)
+        (12.0, 16.526)
         """
         from symcalc.counting import limits
 

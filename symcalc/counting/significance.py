@@ -17,9 +17,11 @@ from symcalc.inference import significance as general
 from symcalc.inference.discovery import DiscoveryTest
 from symcalc.inference.hypotheses import Asimov
 from symcalc.inference.methods import Method, ToyOptions
+from symcalc.inference.notices import local
 from symcalc.inference.results import Estimates, Expected, Observed, Significance
 from symcalc.inference.significance import Z
 from symcalc.inference.toys import ClosedForm
+from symcalc.results import Notice
 
 
 def expected(
@@ -53,6 +55,7 @@ def observed(experiment: Experiment, method: Method, toys: ToyOptions | None) ->
         z = general.observed_by_toys(experiment.hypotheses, test, toys, _closed_form(experiment))
     else:
         z = _observed_by_summing(experiment, method, test)
+    z = replace(z, notices=[*z.notices, *_about_signal_factors(experiment)])
     return general.observed_result(test, labels, experiment.batch, _with_own_notices(experiment, z))
 
 
@@ -85,13 +88,23 @@ def significance(
         breakdown=breakdown(experiment, asimov) if with_breakdown else None,
         poi=labels_of(experiment).poi,
         null=float(experiment.focus.null),
+        fixed=experiment.hypotheses.fixed if experiment.focus.fix else None,
     )
-    return experiment.batch.finished(experiment.signed(explained, both.warnings))
+    return experiment.batch.finished(experiment.with_notices(explained, both.warnings))
 
 
 def _with_own_notices(experiment: Experiment, z: Z) -> Z:
     own = [*experiment.notices, *degenerate(experiment)]
     return replace(z, notices=[*own, *z.notices]) if own else z
+
+
+def _about_signal_factors(experiment: Experiment) -> list[Notice]:
+    """A free factor on the signal alone is profiled as any other, but it makes Z local."""
+    if experiment.one_region is not None or not experiment.likelihood.factors_multiply:
+        return []
+    places = experiment.hypotheses.with_signal_shape_found().signal_shape
+    index = experiment.likelihood.parameters.index
+    return [local(name for name, place in index.items() if place in places)] if places else []
 
 
 def _closed_form(experiment: Experiment) -> Callable[[int], ClosedForm | None]:

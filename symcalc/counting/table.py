@@ -203,6 +203,6 @@ class CountingTable:
     def _unused_columns(self, question: _Question) -> Iterator[Notice]:
         for header in self._headers:
             option = header.strip().lower()
-            if option in question.settings:
+            if option in (*question.settings, "poi", "null", "fix", "start"):
                 message = f"The column {header!r} is not used: --{option} holds for all rows."
                 yield Notice("unused_column", message)

@@ -25,7 +25,7 @@ from symcalc.inference.likelihood import Fit, Starts
 from symcalc.inference.low_counts import rests_on_few_events
 from symcalc.inference.notices import second_minimum
 from symcalc.inference.profile import Profile
-from symcalc.inference.profile_interval import FAR, Ends, profile_interval, rough_error
+from symcalc.inference.profile_interval import FAR, Ends, profile_interval_if_any, rough_error
 from symcalc.results import Notice
 
 #: ln CLs at some values, each for its own point and its own column of outcomes.
@@ -52,11 +52,16 @@ def solve_for_limits(
 class AsymptoticLimits:
     """The fits behind a limit. ``solve`` sets the attributes.
 
+    Parameters
+    ----------
+    tested, cl
+        The value at which CLs is given, and the limits' confidence level, or None for no limits.
+
     Attributes
     ----------
     observed, expected
         The profiles of the data and of the Asimov data, whose best fits are not below the null.
-    unbounded, interval
+    unfloored, interval
         The profile of the data without that floor, and its 68% interval.
     scale : (points,)
         About the error on the parameter of interest.
@@ -69,33 +74,37 @@ class AsymptoticLimits:
     cls: Array
     _deciding: tuple[Fit, Fit | None]  # the held fits of the Asimov and the observed data
 
-    def __init__(self, hypotheses: Hypotheses, asimov: Asimov) -> None:
+    def __init__(
+        self, hypotheses: Hypotheses, asimov: Asimov, tested: float, cl: float | None
+    ) -> None:
         self.hypotheses, self.asimov = hypotheses, asimov
+        self._tested, self._cl = max(tested, hypotheses.null), cl
         self.observed: Profile | None = None
-        self.unbounded: Profile | None = None
+        self.unfloored: Profile | None = None
         self.interval: Ends | None = None
         self.limits: Array | None = None
-        self._tested, self._cl = 0.0, 0.0
 
-    def solve(self, tested: float, cl: float | None) -> None:
-        """Find CLs at the value ``tested``, and with a confidence level, the limits too."""
-        hypotheses, self._cl = self.hypotheses, cl or 0.0
-        self._tested = max(tested, hypotheses.null)
-        if hypotheses.likelihood.observed is None:
-            self._from_truth()
+    def solve(self) -> None:
+        """Fit the data, make the Asimov data from that fit, and find CLs and the limits.
+
+        A later step can find a lower minimum of an earlier fit. ``until_stable`` then repeats it.
+        """
+        if self.hypotheses.likelihood.observed is None:
+            self._expect_and_test()
             return
-        self.observed = observed = hypotheses.observed(physical=True)
+        self.observed = observed = self.hypotheses.observed(physical=True)
         observed.null_and_best()
-        if cl is None:
-            observed.settled(self._from_truth)
+        if self._cl is None:
+            observed.until_stable(self._expect_and_test)
             return
-        self.unbounded = unbounded = hypotheses.observed(known=observed.known)
-        self.interval = _interval_if_any(unbounded)
-        observed.learn_from(unbounded)
-        observed.settled(self._from_truth)
-        if is_better(observed.best, unbounded.best).any():
-            unbounded.learn(observed.free.starts)
-            self.interval = _interval_if_any(unbounded)
+        # The interval's best fit may lie below the null, so it has a profile of its own.
+        self.unfloored = unfloored = self.hypotheses.observed(known=observed.known)
+        self.interval = profile_interval_if_any(unfloored)
+        observed.learn_from(unfloored)
+        observed.until_stable(self._expect_and_test)
+        if is_better(observed.best, unfloored.best).any():
+            unfloored.learn(observed.free.starts)
+            self.interval = profile_interval_if_any(unfloored)
 
     def curve(self, values: Array) -> Array:
         """ln CLs of the first point, (values, outcomes)."""
@@ -126,7 +135,7 @@ class AsymptoticLimits:
         local = self._following(rivals)
         theirs = cls_at(*local, every, np.full(len(every), self._tested)).log_cls[:, column]
         change = np.where(np.maximum(ours, theirs) > _TOO_SMALL, np.abs(theirs - ours), 0)
-        if self.limits is not None:
+        if self.limits is not None and self._cl is not None:
             at_limit = cls_at(*local, every, self._deciding_values(column)[rivals.rows]).log_cls
             moved = np.abs(at_limit[:, column] - np.log1p(-self._cl))
             change = np.fmax(change, np.where(np.isnan(self.limits[rivals.rows, column]), 0, moved))
@@ -135,9 +144,10 @@ class AsymptoticLimits:
         def answers(point: int) -> str:
             worst = int(np.where(rivals.rows == point, change, -1).argmax())
             words = f"CLs = {np.exp(theirs[worst]):.3g} in place of {np.exp(ours[worst]):.3g}"
-            if self.limits is None:
+            if self.limits is None or self._cl is None:
                 return words
-            other = self._local_limit(Starts(rivals.rows[[worst]], rivals.x[[worst]]), column)
+            start = Starts(rivals.rows[[worst]], rivals.x[[worst]])
+            other = self._local_limit(start, column, self._cl)
             return (
                 f"{words}, and a limit of {other:.4g} in place of {self.limits[point, column]:.4g}"
             )
@@ -145,28 +155,30 @@ class AsymptoticLimits:
         where = np.isin(self.hypotheses.points, rivals.rows[change > _ANOTHER_CLS])
         return second_minimum(self.hypotheses.batch, where, answers)
 
-    def _from_truth(self) -> None:
+    def _expect_and_test(self) -> None:
         """Make the Asimov data from the fits as they stand, and all that follows from them."""
         hypotheses, points = self.hypotheses, self.hypotheses.points
         if self.observed is not None:
             checked(self.observed.best)
         truth = hypotheses.without_signal(hypotheses.truth(self.asimov, self.observed))
         self.expected = hypotheses.expected(truth, points, physical=True)
-        self.expected.settled(self._from_profiles)
+        self.expected.until_stable(self._test)
 
-    def _from_profiles(self) -> None:
+    def _test(self) -> None:
+        """Find the limits, and CLs at the tested value, from the two profiles."""
         hypotheses, points = self.hypotheses, self.hypotheses.points
         checked(self.expected.best)
-        if self._cl:
-            self.limits = self._limits()
+        if self._cl is not None:
+            self.limits = self._limits(self._cl)
         tested = cls_at(self.expected, self.observed, points, np.full(len(points), self._tested))
         self.cls = np.exp(tested.log_cls)
-        if not self._cl:
+        if self._cl is None:
             self._deciding = tested.on_expected, tested.on_observed
         if np.isnan(self.cls).any():
             raise NoAnswerError(f"the fit at {hypotheses.name} = {self._tested:g} did not converge")
 
-    def _limits(self) -> Array:
+    def _limits(self, cl: float) -> Array:
+        """(points, outcomes). Each is the root of one curve of CLs; all are sought together."""
         hypotheses, expected = self.hypotheses, self.expected
         self.scale = rough_error(
             hypotheses.likelihood, expected.best.x, expected.data, hypotheses.poi
@@ -176,29 +188,29 @@ class AsymptoticLimits:
         log_cls = AsymptoticCLs(expected, self.observed, points, columns)
 
         scale = self.scale[points]
-        distances = scale * 2.5 * 1.4 ** SIGMAS[columns]
+        distances = scale * 2.5 * 1.4 ** SIGMAS[columns]  # a first guess
         distances[columns == OBSERVED] += self._farthest_best_fit()
-        outcome, pending = np.full(len(points), LOST), np.arange(len(points))
+        status, pending = np.full(len(points), LOST), np.arange(len(points))
         for _ in range(_MOST_ROUNDS):
-            distances[pending], outcome[pending] = solve_for_limits(
+            distances[pending], status[pending] = solve_for_limits(
                 lambda values, i, curves=pending: log_cls(values, curves[i]),  # type: ignore[misc]
-                self._cl,
+                cl,
                 hypotheses.null,
                 distances[pending],
                 scale[pending],
             )
-            pending = log_cls.confirm(outcome != TOO_FAR)
+            pending = log_cls.confirm(status != TOO_FAR)
             if not pending.size:
                 break
         self._deciding = log_cls.latest_fits()
-        if (outcome == LOST).any():
-            value = hypotheses.null + distances[outcome == LOST][0]
-            place = hypotheses.batch.place(int(points[outcome == LOST][0]))
+        if (status == LOST).any():
+            value = hypotheses.null + distances[status == LOST][0]
+            place = hypotheses.batch.place(int(points[status == LOST][0]))
             raise NoAnswerError(
                 f"{place}no limit was found: beyond {hypotheses.name} = {value:.4g} the fits do "
                 "not converge. Fix or limit the parameters that the data hardly determine"
             )
-        return hypotheses.null + Crossings(distances, outcome).roots.reshape(-1, width)
+        return hypotheses.null + Crossings(distances, status).where_found.reshape(-1, width)
 
     def _farthest_best_fit(self) -> Array | float:
         """How far above the null the last minimum lies that the data allow, (points,).
@@ -224,19 +236,10 @@ class AsymptoticLimits:
             return self.expected.following(starts), None
         return following(self.hypotheses, self.asimov, self.expected, self.observed, starts)
 
-    def _local_limit(self, start: Starts, column: int) -> float:
+    def _local_limit(self, start: Starts, column: int, cl: float) -> float:
         """The limit that a local minimiser would find from one start."""
         null = self.hypotheses.null
         log_cls = AsymptoticCLs(*self._following(start), np.zeros(1, np.intp), np.array([column]))
         guess = np.maximum(self._deciding_values(column)[start.rows] - null, self.scale[start.rows])
-        found = solve_for_limits(log_cls, self._cl, null, guess, self.scale[start.rows])
-        return null + float(found.roots[0])
-
-
-def _interval_if_any(profile: Profile) -> Ends:
-    """A limit does not need the fit below the null, so its failure only loses the interval."""
-    if profile.best.failed.any():
-        count = len(profile.data)
-        fits = profile.best.take(np.arange(count).repeat(2))
-        return Ends(np.full((count, 2), np.nan), np.zeros((count, 2), dtype=bool), fits)
-    return profile_interval(profile)
+        found = solve_for_limits(log_cls, cl, null, guess, self.scale[start.rows])
+        return null + float(found.where_found[0])

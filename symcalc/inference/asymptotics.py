@@ -14,8 +14,9 @@ from symcalc.inference.likelihood import Fit, Starts
 from symcalc.inference.profile import Profile, Walkers
 from symcalc.inference.test_statistics import root_q_mu_tilde
 
-#: By how many standard deviations each expected outcome lies above the median.
+#: By how many standard deviations each outcome lies above the median. The data's is filled in.
 SIGMAS = np.array([-2.0, -1.0, 0.0, 1.0, 2.0, 0.0])
+#: Two of the columns. The data's comes last, so its number is also that of the expected outcomes.
 MEDIAN, OBSERVED = 2, 5
 
 _HUGE = 1e50  # stands in for an infinite root

@@ -30,14 +30,14 @@ class Crossings(NamedTuple):
     """For each row, the distance at which its search ended, and how."""
 
     distance: Array
-    outcome: Index
+    status: Index
 
     @property
     def exists(self) -> Mask:
-        return np.asarray((self.outcome == FOUND) | (self.outcome == EDGE))
+        return np.asarray((self.status == FOUND) | (self.status == EDGE))
 
     @property
-    def roots(self) -> Array:
+    def where_found(self) -> Array:
         """The distances, with NaN where the function does not pass 1."""
         return np.where(self.exists, self.distance, np.nan)
 
@@ -56,7 +56,7 @@ def crossings(
     inner, outer = np.full(count, -np.inf), np.full(count, np.inf)  # the ratio is below 1; above
     outer_value = np.zeros(count)
     last, last_miss, earlier_miss = np.full((3, count), np.nan)
-    outcome = np.full(count, LOST)
+    status = np.full(count, LOST)
     doubted = np.full(count, np.nan)  # the latest distance that was tried a second time
 
     rows = np.arange(count)
@@ -99,15 +99,17 @@ def crossings(
         doubted[rows[again]], outer[rows[again]] = outer[rows[again]], np.inf
         miss[again] = np.nan  # So short a step gives no slope.
 
-        is_level = is_inside & (now > horizon[rows]) & np.isinf(width) & ~(slope > _LEVEL)
+        # A ratio that nears its limit as 1/distance has about its slope left to gain.
+        may_arrive = (slope > _LEVEL) | (slope > -miss / 10)
+        is_level = is_inside & (now > horizon[rows]) & np.isinf(width) & ~may_arrive
         is_too_far = (inner[rows] >= ceiling[rows]) | (is_level & (steps > 0))
         ends = [is_found, outer[rows] <= floor[rows], is_too_far, is_jump]
-        outcome[rows] = np.select(ends, [FOUND, TOO_NEAR, TOO_FAR, EDGE], LOST)
+        status[rows] = np.select(ends, [FOUND, TOO_NEAR, TOO_FAR, EDGE], LOST)
         earlier_miss[rows], last_miss[rows], last[rows] = last_miss[rows], miss, now
         goal = np.where(is_found & ~has_slope, now, goal)
         goal = np.where(is_jump & ~is_found, inner[rows], goal)
         here[rows] = np.clip(goal, floor[rows], ceiling[rows])
-        rows = rows[outcome[rows] == LOST]
-    outcome[np.isfinite(outer_value) & (outcome == EDGE)] = FOUND
-    outcome[np.isnan(outer_value) & ((outcome == EDGE) | (outcome == TOO_NEAR))] = LOST
-    return Crossings(np.exp(here), outcome)
+        rows = rows[status[rows] == LOST]
+    status[np.isfinite(outer_value) & (status == EDGE)] = FOUND
+    status[np.isnan(outer_value) & ((status == EDGE) | (status == TOO_NEAR))] = LOST
+    return Crossings(np.exp(here), status)

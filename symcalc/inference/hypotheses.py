@@ -6,7 +6,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from symcalc.arrays import Array, Index, for_points
+from symcalc.arrays import Array, Index, Mask, for_points
 from symcalc.errors import InputError
 from symcalc.inference.batch import Batch
 from symcalc.inference.fit import checked
@@ -45,6 +45,8 @@ class Hypotheses:
         The places of the parameters that only shape the signal, and so have no value at the null.
     batch
         How results and warnings speak of the model's points.
+    fixed
+        The parameters that the user held, with their values.
     """
 
     likelihood: AnyLikelihood
@@ -53,6 +55,7 @@ class Hypotheses:
     null: float = 0.0
     signal_shape: tuple[int, ...] = ()
     batch: Batch = field(default_factory=Batch)
+    fixed: dict[str, float] | None = None
 
     @classmethod
     def about(
@@ -72,10 +75,21 @@ class Hypotheses:
             )
         if (parameters.lower[:, place] == parameters.upper[:, place]).any():
             raise InputError(f"poi: {poi} is fixed in the model; free it, or choose another")
+        plain = cls(likelihood, place, poi)
         if fix or start:
             parameters = parameters.fixing(fix or {}).starting_at(start or {})
             likelihood = likelihood.with_parameters(parameters)
-        return cls(likelihood, place, poi, argument("null", null).number())
+        fixed = {name: float(value) for name, value in fix.items()} if fix else None
+        chosen = cls(likelihood, place, poi, argument("null", null).number(), fixed=fixed)
+        if (fix or null) and (chosen._negative_at_null() & ~plain._negative_at_null()).any():
+            held = ", ".join(f"{k} = {v:g}" for k, v in {poi: chosen.null, **(fixed or {})}.items())
+            raise InputError(f"with {held}, the model expects fewer than no events")
+        return chosen
+
+    def _negative_at_null(self) -> Mask:
+        """Which regions have a negative rate with no signal, (points, regions)."""
+        with np.errstate(all="ignore"):
+            return self.likelihood.rates(self.without_signal(self.nominal()), self.points) < -1e-9
 
     @property
     def points(self) -> Index:

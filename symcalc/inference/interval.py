@@ -6,6 +6,7 @@ import numpy as np
 
 from symcalc import kernels
 from symcalc.arrays import Index, Mask
+from symcalc.errors import InputError
 from symcalc.inference.batch import Batch
 from symcalc.inference.fit import CLOSE
 from symcalc.inference.hypotheses import Hypotheses
@@ -43,6 +44,7 @@ def interval(
     if has_data:
         profile = hypotheses.observed()
     else:
+        _check_truth(hypotheses)
         hypotheses = hypotheses.with_signal_shape_held()
         profile = hypotheses.expected(hypotheses.nominal(), hypotheses.points)
 
@@ -51,6 +53,11 @@ def interval(
     batch, name, null = hypotheses.batch, hypotheses.name, hypotheses.null
     notices = low_counts(batch, _rests_on_few_events(profile, ends), "")
     notices += about_ends(hypotheses, profile, ends, "The interval")
+    notices += batch.flag(
+        "interval_cut_short",
+        (ends.cut_short & ~_on_bound(profile, ends)).any(axis=1),
+        lambda _: "The interval ends where the model expects no events, before −2 ln L has risen.",
+    )
     notices += batch.flag(
         "unphysical_interval",
         ends.values[:, 0] < null,
@@ -62,9 +69,11 @@ def interval(
     notices += _about_pieces(batch, ends, rows, pieces) or _about_minima(hypotheses, profile, ends)
 
     every = sorted([ends.values[0].tolist(), *pieces.values.tolist()])
+    # A best value on an end that is exactly 0 can lie beyond it by rounding.
+    best = np.fmin(np.fmax(profile.best.x[:, hypotheses.poi], ends.values[:, 0]), ends.values[:, 1])
     result = ConfidenceInterval(
         name,
-        profile.best.x[:, hypotheses.poi],
+        best,
         Interval(*ends.values.T),
         level,
         method,
@@ -72,12 +81,13 @@ def interval(
         "observed" if has_data else "expected",
         tuple(Interval(*p) for p in every) if rows.size and not batch.as_arrays else None,
         tuple(notices),
+        fixed=hypotheses.fixed,
     )
     return batch.finished(result)
 
 
 def about_ends(hypotheses: Hypotheses, profile: Profile, ends: Ends, subject: str) -> list[Notice]:
-    """Warnings about intervals that are open, lost, or cut short, and about their best fits."""
+    """Warnings about intervals that are open or lost, and about their best fits."""
     batch, poi = hypotheses.batch, hypotheses.poi
     is_open, is_lost = np.isinf(ends.values).any(axis=1), np.isnan(ends.values).any(axis=1)
     notices = batch.flag("no_interval", is_open, lambda _: f"{subject} is open.")
@@ -85,17 +95,29 @@ def about_ends(hypotheses: Hypotheses, profile: Profile, ends: Ends, subject: st
         "no_interval", is_lost, lambda _: f"{subject} lacks an end: a fit did not converge."
     )
     there = profile.bounds.touched_by(profile.best.x)
-    on_bound = ends.values == np.column_stack([side[:, poi] for side in profile.bounds])
-    there[:, poi] |= (on_bound & ends.cut_short).any(axis=1)
+    there[:, poi] |= (_on_bound(profile, ends) & ends.cut_short).any(axis=1)
     index = hypotheses.likelihood.parameters.index
     notices += at_bounds(batch, there[:, list(index.values())], list(index))
     runs = plateaus(profile.likelihood, profile.data, profile.bounds, profile.best).unbounded
-    notices += unbounded(batch, runs[:, list(index.values())], list(index))
-    return notices + batch.flag(
-        "interval_cut_short",
-        (ends.cut_short & ~on_bound).any(axis=1),
-        lambda _: f"{subject} ends where the model expects no events, before −2 ln L has risen.",
-    )
+    return notices + unbounded(batch, runs[:, list(index.values())], list(index))
+
+
+def _on_bound(profile: Profile, ends: Ends) -> Mask:
+    """Which ends are a bound of the parameter of interest, (points, 2)."""
+    bounds = np.column_stack([side[:, profile.poi] for side in profile.bounds])
+    return np.asarray(ends.values == bounds)
+
+
+def _check_truth(hypotheses: Hypotheses) -> None:
+    truth = hypotheses.nominal()
+    bounds, poi = hypotheses.likelihood.parameters.bounds(hypotheses.points), hypotheses.poi
+    is_outside = (bounds.clip(truth) != truth)[:, poi]
+    if is_outside.any():
+        point = int(is_outside.argmax())
+        raise InputError(
+            f"{hypotheses.batch.place(point)}with no data the truth is {hypotheses.name} = "
+            f"{truth[point, poi]:g}, which is outside its bounds; widen them"
+        )
 
 
 def _rests_on_few_events(profile: Profile, ends: Ends) -> Mask:

@@ -111,8 +111,9 @@ def limit(
     """
     hypotheses = hypotheses.with_signal_shape_held()
     batch = hypotheses.batch
-    fits = AsymptoticLimits(hypotheses, options.asimov)
-    fits.solve(options.tested, None if options.cls_only else options.cl)
+    cl = None if options.cls_only else options.cl
+    fits = AsymptoticLimits(hypotheses, options.asimov, options.tested, cl)
+    fits.solve()  # The other methods take their scale from it.
     if exact is not None:
         found = _by_summing(fits, exact, options)
     elif options.toys is not None:
@@ -124,9 +125,9 @@ def limit(
     notices = found.notices
     if found.limits is not None:
         notices = notices + _about_limits(hypotheses, found.limits, options.toys is not None)
-    if fits.interval is not None and fits.unbounded is not None:
+    if fits.interval is not None and fits.unfloored is not None:
         notices = notices + about_ends(
-            hypotheses, fits.unbounded, fits.interval, "The 68% interval"
+            hypotheses, fits.unfloored, fits.interval, "The 68% interval"
         )
     result = Limit(
         outcomes(found.cls),
@@ -142,6 +143,8 @@ def limit(
         warnings=tuple(notices),
         poi=hypotheses.name,
         null=hypotheses.null,
+        data="expected" if fits.observed is None else "observed",
+        fixed=hypotheses.fixed,
     )
     if options.toys is not None:
         result = replace(result, toys=options.toys.count, seed=options.toys.seed)
@@ -174,7 +177,7 @@ def _by_summing(fits: AsymptoticLimits, log_cls: LogCLs, options: LimitOptions) 
             3 * fits.scale[points],
             fits.scale[points],
         )
-        limits = hypotheses.null + found.roots.reshape(-1, width)
+        limits = hypotheses.null + found.where_found.reshape(-1, width)
     return _Found(cls, limits, partial(table, np.zeros(1, np.intp)), [])
 
 
@@ -195,7 +198,8 @@ def _by_toys(fits: AsymptoticLimits, options: LimitOptions, toys: ToyOptions) ->
         samples = [sampler.sample(np.array([options.tested])) for sampler in samplers]
         failed = np.array([sample.failed for sample in samples])
         cls = np.array([sample.cls[0] for sample in samples])
-        return _Found(cls, None, None, failed_toys(hypotheses.batch, failed), failed=failed)
+        notices = failed_toys(hypotheses.batch, failed) + _too_few_toys(hypotheses, cls, toys)
+        return _Found(cls, None, None, notices, failed=failed)
     rows = [
         sampler.limits(guesses, options.cl, options.tested)
         for sampler, guesses in zip(samplers, fits.limits, strict=True)
@@ -209,6 +213,15 @@ def _by_toys(fits: AsymptoticLimits, options: LimitOptions, toys: ToyOptions) ->
         np.array([row.errors for row in rows]),
         failed,
     )
+
+
+def _too_few_toys(hypotheses: Hypotheses, cls: Array, toys: ToyOptions) -> list[Notice]:
+    def message(point: int) -> str:
+        if np.isnan(cls[point]).any():
+            return "No toy without signal is as low as the data, so CLs is unknown. Run more toys."
+        return f"A CLs of 0 means that none of the {toys.count:,} toys with signal was as low."
+
+    return hypotheses.batch.flag("toy_bound", ~(cls > 0).all(axis=1), message)
 
 
 def _about_limits(hypotheses: Hypotheses, limits: Array, by_toys: bool) -> list[Notice]:

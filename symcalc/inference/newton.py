@@ -18,6 +18,7 @@ _FULL_STEPS = 12
 _RIDGE = 1e-13  # lets a flat direction through Cholesky's test
 _ROUNDING = 8 * float(np.finfo(float).eps)
 _NEAR = 1e-6  # a decrement below this is a thousandth of a standard deviation
+_STALLED = 1e-14  # a decrement that many steps have not removed is rounding
 _LAST_BUT_ONE = 1e-4  # a decrement that the next full step takes below the usual tolerance
 _FARTHEST = 10.0  # a step changes a parameter by at most this many times its size or its error
 
@@ -123,7 +124,8 @@ def minimize(
                         x[better], gradient[better], hessian.take(better), low[better], high[better]
                     )
             trial = np.minimum(np.maximum(x + length[:, None] * step, low), high)
-            done = better & (decrement <= tolerance * np.minimum(np.abs(value), 1) + floor)
+            enough = tolerance * np.minimum(np.abs(value), 1) + floor
+            done = better & (decrement <= enough + _STALLED * (count > _A_WHILE))
             if level and count % _A_WHILE == 0:
                 is_level = (earlier[rows] - value < level) & (decrement < 100 * level) & ~done
                 earlier[rows], done = value, done | is_level
@@ -226,7 +228,8 @@ def _direction(
     at_low, at_high = x <= low, x >= high
     held = (at_low & (gradient >= 0)) | (at_high & (gradient <= 0))
     curvature = np.abs(hessian.diagonal())
-    scale = 1 / np.sqrt(np.where(curvature > 1e-200, curvature, 1.0))
+    # Where the objective is a straight line, the unit is the step that changes it by one.
+    scale = 1 / np.where(curvature > 1e-200, np.sqrt(curvature), np.maximum(np.abs(gradient), 1))
     while True:
         step = _solve(hessian, np.where(held, 0.0, scale), -gradient)
         outward = (at_low & (step < 0)) | (at_high & (step > 0))

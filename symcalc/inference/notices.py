@@ -1,6 +1,6 @@
 """The warnings that several questions share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import compress
 
 from symcalc.arrays import Index, Mask
@@ -40,6 +40,15 @@ def failed_toys(batch: Batch, failed: Index) -> list[Notice]:
         failed > 0,
         lambda i: f"The fits of {failed[i]} toys failed and are left out.",
     )
+
+
+def local(names: Iterable[str]) -> Notice:
+    """Of the parameters that only shape the signal, and were free in an observed Z."""
+    message = (
+        f"Z is local: {listing(names)} had no value without a signal, and was free to find the "
+        "largest excess. The chance of one as large anywhere is greater than p."
+    )
+    return Notice("local", message)
 
 
 def unbounded(batch: Batch, there: Mask, names: Sequence[str]) -> list[Notice]:

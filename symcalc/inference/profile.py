@@ -168,7 +168,7 @@ class Profile:
             thorough=False,
         )
 
-    def settled(self, compute: Callable[[], T]) -> T:
+    def until_stable(self, compute: Callable[[], T]) -> T:
         """An answer, computed again for as long as its own fits turn up lower minima."""
         for _ in range(_MOST_REVISIONS):
             before = self.revisions
@@ -216,6 +216,9 @@ class Walkers:
 
     Each walker belongs to one of the profile's data sets, given by ``rows``. It follows every
     minimum that is known, each from where it last stood, and takes the lowest.
+
+    In the methods, ``which`` numbers walkers. A walker has a position for each minimum that it
+    follows, and ``owners`` says, for each position, which of ``which`` it belongs to.
     """
 
     def __init__(self, profile: Profile, rows: Index) -> None:

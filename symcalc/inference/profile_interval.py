@@ -37,15 +37,35 @@ class Ends:
     fits: Fit
 
     def take(self, intervals: Index) -> "Ends":
-        both: Index = (2 * intervals[:, None] + np.arange(2)).ravel()
-        return Ends(self.values[intervals], self.cut_short[intervals], self.fits.take(both))
+        fits = self.fits.take(_both_ends(intervals))
+        return Ends(self.values[intervals], self.cut_short[intervals], fits)
 
 
 def profile_interval(profile: Profile, sigmas: float = 1.0) -> Ends:
     """The interval around the best fit of each of the profile's data sets."""
     rows = np.arange(len(profile.data))
     checked(profile.best)
-    return profile.settled(lambda: ends_around(profile, rows, profile.best, sigmas))
+    return profile.until_stable(lambda: ends_around(profile, rows, profile.best, sigmas))
+
+
+def profile_interval_if_any(profile: Profile) -> Ends:
+    """The 68% intervals, with NaN for the data sets whose free fit failed."""
+
+    def of_the_rest() -> Ends:
+        count, rows = len(profile.data), np.flatnonzero(~profile.best.failed)
+        values, cut_short = np.full((count, 2), np.nan), np.zeros((count, 2), dtype=bool)
+        fits = profile.best.take(np.arange(count).repeat(2))
+        if rows.size:
+            found = ends_around(profile, rows, profile.best.take(rows), 1.0)
+            values[rows], cut_short[rows] = found.values, found.cut_short
+            fits.put(_both_ends(rows), found.fits)
+        return Ends(values, cut_short, fits)
+
+    return profile.until_stable(of_the_rest)
+
+
+def _both_ends(intervals: Index) -> Index:
+    return np.asarray(2 * intervals[:, None] + np.arange(2)).ravel()
 
 
 def ends_around(profile: Profile, rows: Index, centres: Fit, sigmas: float) -> Ends:
@@ -65,7 +85,7 @@ def ends_around(profile: Profile, rows: Index, centres: Fit, sigmas: float) -> E
         fit = walkers.move(centre[which] + sides[which] * distance, which)
         return root_t_mu(fit, best.take(which)) / sigmas
 
-    distance, outcome = sigmas * scale, np.full(len(both), TOO_NEAR)
+    distance, status = sigmas * scale, np.full(len(both), TOO_NEAR)
     least = scale * _NEAREST
     greatest = np.minimum(scale * _FARTHEST + 10 * np.abs(centre - profile.null), room)
     far = scale * FAR + 2 * np.abs(centre - profile.null)
@@ -73,7 +93,7 @@ def ends_around(profile: Profile, rows: Index, centres: Fit, sigmas: float) -> E
     for _ in range(_MOST_ROUNDS):
         if not pending.size:
             break
-        distance[pending], outcome[pending] = crossings(
+        distance[pending], status[pending] = crossings(
             lambda d, i, pending=pending: ratio(d, pending[i]),  # type: ignore[misc]
             distance[pending],
             least[pending],
@@ -81,14 +101,15 @@ def ends_around(profile: Profile, rows: Index, centres: Fit, sigmas: float) -> E
             far[pending],
         )
         pending = np.flatnonzero(
-            walkers.confirm(moving[np.isin(outcome[moving], (FOUND, EDGE, LOST))])
+            walkers.confirm(moving[np.isin(status[moving], (FOUND, EDGE, LOST))])
         )
 
-    ends = centre + sides * np.where(outcome == TOO_NEAR, 0, distance)
-    ends = np.where(outcome == TOO_FAR, bound, ends)
-    ends[np.abs(ends) < 1e-12 * scale] = 0  # what the minimiser's rounding leaves of it
-    ends[outcome == LOST] = np.nan
-    cut_short = np.isin(outcome, (TOO_NEAR, EDGE, TOO_FAR)) & np.isfinite(ends)
+    starts_on_edge = (status == TOO_NEAR) | ((status == EDGE) & (distance < 100 * least))
+    ends = centre + sides * np.where(starts_on_edge, 0, distance)
+    ends = np.where(status == TOO_FAR, bound, ends)
+    ends[np.abs(ends) < 1e-10 * scale] = 0  # what the minimiser's rounding leaves of it
+    ends[status == LOST] = np.nan
+    cut_short = np.isin(status, (TOO_NEAR, EDGE, TOO_FAR)) & np.isfinite(ends)
     return Ends(ends.reshape(-1, 2), cut_short.reshape(-1, 2), walkers.fit)
 
 
@@ -123,7 +144,7 @@ def other_pieces(profile: Profile, ends: Ends, sigmas: float) -> tuple[Index, En
 def rough_error(likelihood: AnyLikelihood, x: Array, data: Data, poi: int) -> Array:
     """About how far a parameter must move from x for −ln L to rise by ½, with the others held."""
     with np.errstate(all="ignore"):
-        _, gradient, hessian = likelihood.derivatives(x, data)
+        nll, gradient, hessian = likelihood.derivatives(x, data)
         slope = np.abs(gradient[:, poi])
         curvature = np.abs(hessian.diagonal()[:, poi])
         error = 1 / (slope + np.sqrt(slope**2 + curvature))
@@ -133,5 +154,11 @@ def rough_error(likelihood: AnyLikelihood, x: Array, data: Data, poi: int) -> Ar
     # Far out on a plateau the curvature vanishes, and so long a step would drown in rounding.
     has_run_off = (size > FAR * np.abs(nominal[:, poi])) & (nominal[:, poi] != 0) & (error > size)
     error = np.where(has_run_off, size / FAR, error)
-    # Where a parameter enters squared, its curvature can vanish by accident.
-    return np.where((error > 0) & (error < 1e12 * size), error, size)
+    is_usable = (error > 0) & (error < 1e12 * size)
+    if not is_usable.all():
+        # The signal may be that faint, or the curvature of a squared parameter vanish by accident.
+        moved = x.copy()
+        moved[:, poi] += np.where(np.isfinite(error), error, 0)
+        rise = np.abs(likelihood.nll(moved, data) - nll)
+        is_usable |= (rise > 0.01) & (rise < 10)
+    return np.where(is_usable, error, size)

@@ -147,6 +147,8 @@ class Limit(Answer):
         For a model of one point, a function that gives CLs at an array of values.
     poi, null
         The parameter of interest, and its value with no signal.
+    data
+        "observed", or "expected" where the model has no data.
     """
 
     cls: Outcomes
@@ -167,6 +169,7 @@ class Limit(Answer):
     warnings: tuple[Notice, ...] = ()
     poi: str = "mu"
     null: float = 0.0
+    data: str = "observed"
 
 
 @dataclass(frozen=True)
@@ -195,3 +198,8 @@ class ConfidenceInterval(Answer):
     data: str
     pieces: tuple[Interval, ...] | None = field(default=None, metadata=OPTIONAL)
     warnings: tuple[Notice, ...] = ()
+
+    @property
+    def has_data(self) -> bool:
+        """Whether the interval is an observed one."""
+        return self.data == "observed"

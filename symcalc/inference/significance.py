@@ -7,13 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from symcalc.arrays import Array, Index, Mask
-from symcalc.errors import listing
 from symcalc.inference.batch import Batch
 from symcalc.inference.discovery import DiscoveryTest, Labels, expected_test, observed_test, vectors
 from symcalc.inference.hypotheses import Asimov, Hypotheses
 from symcalc.inference.low_counts import low_counts
 from symcalc.inference.methods import GENERAL_METHODS, Method, MethodOptions, ToyOptions
-from symcalc.inference.notices import at_bounds, failed_toys, second_minimum, unbounded
+from symcalc.inference.notices import at_bounds, failed_toys, local, second_minimum, unbounded
 from symcalc.inference.results import Expected, Observed, Significance
 from symcalc.inference.toys import ClosedForm, DiscoveryToys, ToyZ
 from symcalc.kernels import tails
@@ -80,7 +79,7 @@ def significance(
         )
         observed = observed_result(test, labels, batch, z)
     both = combined(expected, observed, model, method, chosen, toys)
-    return replace(both, poi=hypotheses.name, null=hypotheses.null)
+    return replace(both, poi=hypotheses.name, null=hypotheses.null, fixed=hypotheses.fixed)
 
 
 def asymptotic(test: DiscoveryTest, labels: Labels, batch: Batch, remedy: str = TOYS_REMEDY) -> Z:
@@ -151,11 +150,7 @@ def observed_result(test: DiscoveryTest, labels: Labels, batch: Batch, z: Z) -> 
     common, shape = expected_result(test, labels, batch, z), None
     if labels.signal_shape:
         shape = dict(zip(labels.signal_shape, batch.numbers(test.signal_shape), strict=True))
-        message = (
-            f"Z is local: {listing(shape)} had no value without a signal, and was free to find the "
-            "largest excess. The chance of one as large anywhere is greater than p."
-        )
-        common = replace(common, warnings=(*common.warnings, Notice("local", message)))
+        common = replace(common, warnings=(*common.warnings, local(shape)))
     return Observed(
         **vars(common),
         q0=batch.numbers(np.maximum(test.z, 0) ** 2),

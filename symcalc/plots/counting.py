@@ -70,17 +70,18 @@ def plot_limit(limit: "Limit", path: PathLike) -> None:
         axes = drawing.subplots()
         axes.fill_between(mu, band.minus2, band.plus2, color="#F0E442", label="Expected ±2σ")
         axes.fill_between(mu, band.minus1, band.plus1, color=COLOURS[2], label="Expected ±1σ")
-        axes.plot(mu, band.median, "k--", label=_with_limit("Expected", found.expected.median))
+        name = "μ" if limit.poi == "mu" else literal(limit.poi)
+        axes.plot(mu, band.median, "k--", label=_legend("Expected", name, found.expected.median))
         if curves.observed is not None:
-            axes.plot(mu, curves.observed, "k", label=_with_limit("Observed", found.observed))
+            axes.plot(mu, curves.observed, "k", label=_legend("Observed", name, found.observed))
         axes.axhline(1 - limit.cl, color=COLOURS[1], linewidth=1, label=f"{100 * limit.cl:g}% CL")
-        label = "Signal strength μ" if limit.poi == "mu" else literal(limit.poi)
+        label = "Signal strength μ" if limit.poi == "mu" else name
         axes.set(xlabel=label, ylabel="CLs", xlim=(mu[0], mu[-1]), ylim=(0, 1.02))
         axes.legend(loc="upper right")
 
 
-def _with_limit(label: str, limit: float | None) -> str:
-    return label if limit is None else f"{label}: μ < {limit:.3g}"
+def _legend(label: str, name: str, limit: float | None) -> str:
+    return label if limit is None else f"{label}: {name} < {limit:.3g}"
 
 
 def plot_cut(cut: "Cut", path: PathLike) -> None:

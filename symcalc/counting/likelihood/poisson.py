@@ -32,13 +32,13 @@ class CountingLikelihood:
     def __init__(self, spec: Spec) -> None:
         self.spec, self.entries = spec, Entries.of(spec)
         self.layout = Layout(spec, self.entries)
-        self.model = Rates(spec.yields, self.entries, self.layout)
+        self.rate_model = Rates(spec.yields, self.entries, self.layout)
         self.parameters = self._read_parameters()
         is_poisson = np.zeros(self.layout.size, dtype=bool)
         is_poisson[self.layout.places] = [p.constraint == "poisson" for p in spec.parameters]
         self.constraints = Constraints(self.parameters.widths, is_poisson, self._correlation())
         self.centres = self._vector("centre")
-        self._explorer = Explorer(self.model, self.constraints, self.entries)
+        self._explorer = Explorer(self.rate_model, self.constraints, self.entries)
 
     @property
     def points(self) -> int:
@@ -59,12 +59,17 @@ class CountingLikelihood:
 
     @property
     def batch_size(self) -> int:
-        numbers = len(self.entries.cell) if is_wide(self.model) else self.layout.cells
+        numbers = len(self.entries.cell) if is_wide(self.rate_model) else self.layout.cells
         return int(np.clip(2_000_000 // numbers, 20, 50_000))
 
     @property
     def is_convex(self) -> bool:
-        return self.model.is_linear
+        return self.rate_model.is_linear
+
+    @property
+    def factors_multiply(self) -> bool:
+        """Whether some yield has two free factors, as in an ABCD model."""
+        return not self.is_convex and self._explorer.factors_multiply
 
     @cached_property
     def undetermined(self) -> list[str]:
@@ -96,8 +101,8 @@ class CountingLikelihood:
         if not is_same or (self._has_linear_responses and self._used_cells_differ(spec)):
             return CountingLikelihood(spec)
         changed = self.with_parameters(self.parameters)
-        changed.spec, changed.model = spec, self.model.with_yields(spec.yields)
-        changed._explorer = Explorer(changed.model, self.constraints, self.entries)
+        changed.spec, changed.rate_model = spec, self.rate_model.with_yields(spec.yields)
+        changed._explorer = Explorer(changed.rate_model, self.constraints, self.entries)
         if not self.undetermined and self._stays_determined(spec):
             vars(changed)["undetermined"] = []
         return changed
@@ -121,13 +126,13 @@ class CountingLikelihood:
             return self._deviance(data).with_hessian(x, np.arange(len(x)))
 
     def rates(self, x: Array, points: Index) -> Array:
-        return self.model.at(x, points).rates
+        return self.rate_model.at(x, points).rates
 
     def minimize(
         self, data: Counts, start: Array, bounds: Bounds, tolerance: float = TOLERANCE
     ) -> Fit:
-        has_full_rank = self.model.plane is not None and not self.undetermined
-        fitter = Fitter(self.model, self.constraints, has_full_rank, data, bounds, tolerance)
+        has_full_rank = self.rate_model.plane is not None and not self.undetermined
+        fitter = Fitter(self.rate_model, self.constraints, has_full_rank, data, bounds, tolerance)
         return minimize(fitter, start)
 
     def starts(self, data: Counts, bounds: Bounds) -> Starts:
@@ -174,7 +179,7 @@ class CountingLikelihood:
         parameters = self.parameters
         x = for_points(parameters.nominal, points)
         x[:, 0] = 0
-        jacobian = self.model.at(x, points).jacobian
+        jacobian = self.rate_model.at(x, points).jacobian
         is_movable = (parameters.lower < parameters.upper) & np.isfinite(parameters.widths)
         widths = np.where(is_movable, parameters.widths, 0)
         common = jacobian[:, :shared] * widths[:, :shared, None]
@@ -210,13 +215,13 @@ class CountingLikelihood:
         places = np.flatnonzero(is_free)
         # Rates are products of the free factors, so the rank at 1 is the rank almost anywhere.
         x = np.where(is_free, 1.0, parameters.nominal[:1])
-        jacobian = self.model.at(x, np.array([self.points // 2])).jacobian
+        jacobian = self.rate_model.at(x, np.array([self.points // 2])).jacobian
         if places.max(initial=0) >= self.layout.shared:
-            jacobian = by_place(self.model, jacobian)
+            jacobian = by_place(self.rate_model, jacobian)
         return places, jacobian[0, places]
 
     def _deviance(self, data: Counts) -> Deviance:
-        return Deviance(self.model, self.constraints, data)
+        return Deviance(self.rate_model, self.constraints, data)
 
     def _vector(self, attribute: str) -> Array:
         """A number of every parameter, (points or 1, P), with zeros in the unused places."""
@@ -245,7 +250,7 @@ class CountingLikelihood:
 
     def _reach_of_linear_responses(self) -> tuple[Array, Array]:
         """The range of each parameter in which no linear response is negative, (points or 1, P)."""
-        is_used = self.model.yields[:, self.entries.cell].any(axis=0)
+        is_used = self.rate_model.yields[:, self.entries.cell].any(axis=0)
         linear = self.entries.take((self.entries.kind == LINEAR) & is_used)
         reaches = []
         for effects in (linear.down, linear.up):

@@ -48,7 +48,7 @@ class Explorer:
 
     def starts(self, start: Array, data: Counts, bounds: Bounds) -> Starts:
         """The model's own start, and where free factors multiply, one at the scale of the data."""
-        if not self._factors_multiply:
+        if not self.factors_multiply:
             return Starts.one_each(start)
         scaled = self._at_the_datas_scale(bounds.clip(start), data, bounds)
         return Starts.joined([Starts.one_each(scaled), Starts.one_each(start)])
@@ -82,7 +82,7 @@ class Explorer:
         return self.entries.take((self.entries.kind == SCALE) & is_shared & is_free)
 
     @cached_property
-    def _factors_multiply(self) -> bool:
+    def factors_multiply(self) -> bool:
         return bool(np.bincount(self._free_factors.cell).max(initial=0) > 1)
 
     def _dips(self, x: Array, data: Counts, bounds: Bounds) -> Starts:
@@ -205,7 +205,7 @@ class Explorer:
             np.tile(pulls, (len(rows), 1)) * radius[owners, None] * widths[owners[:, None], axes]
         )
         x = centre + 0.97 * (own_bounds.clip(x) - centre)
-        if self._factors_multiply:  # Each signal strength then has its own solution for them.
+        if self.factors_multiply:  # Each signal strength then has its own solution for them.
             x[:, 0] += np.tile(cube[:, count], len(rows)) * self._signal_range(data, widths)[owners]
         scattered = self._at_the_datas_scale(own_bounds.clip(x), data.take(owners), own_bounds)
         return Starts(owners, scattered)
@@ -225,19 +225,19 @@ class Explorer:
             return best.failed  # The scan along one parameter has seen everything.
         if is_wide(self.rates):
             return best.failed
-        is_strained = leverage.max(axis=(1, 2)) * radius > _STRAIN
+        is_strained: Mask = leverage.max(axis=(1, 2)) * radius > _STRAIN
         if (self.entries.is_straight | (self.entries.kind == POWER)).all():
             # With lines and exponentials, the curvature lost is (events − rate) · leverage².
             misfit = radius[:, None] * (np.sqrt(data.counts) + radius[:, None])
             is_strained &= (leverage**2 * misfit[:, None]).sum(axis=(1, 2)) > _BEND
-        return np.asarray(best.failed | (best.converged & (is_strained | self._factors_multiply)))
+        return np.asarray(best.failed | (best.converged & (is_strained | self.factors_multiply)))
 
     def _at_the_datas_scale(self, x: Array, data: Counts, bounds: Bounds) -> Array:
         """Fit the free factors roughly, with the constrained parameters as they are."""
         places = np.unique(self.rates.layout.places[self._free_factors.parameter])
         # Each but the signal strength is scaled in turn, so that its regions expect their events.
         scaled = places[(np.count_nonzero(bounds.free[:, places], axis=0) > 0) & (places > 0)]
-        for _ in range(4 if self._factors_multiply else 1):
+        for _ in range(4 if self.factors_multiply else 1):
             for place in scaled.tolist():
                 here = self.rates.at(x, data.points)
                 share = np.abs(here.jacobian[:, place])
@@ -245,7 +245,7 @@ class Explorer:
                 x = x.copy()
                 x[:, place] *= np.where((ratio > 0) & np.isfinite(ratio), ratio, 1)
                 x = bounds.clip(x)
-        if self._factors_multiply or self.rates.shape[1] > MOST_REGIONS:
+        if self.factors_multiply or self.rates.shape[1] > MOST_REGIONS:
             return x
         # The rates are linear in the factors, so one step of least squares fits them all.
         is_held = np.isin(np.arange(x.shape[1]), places, invert=True)
@@ -253,5 +253,5 @@ class Explorer:
         fitted = deviance.towards_rates(
             x, rows, data.counts, bounds.holding(is_held, x[:, is_held])
         )
-        is_usable = (self.rates.at(fitted, data.points).rates > 0).all(axis=1)
-        return np.where(is_usable[:, None], fitted, x)
+        is_usable = (self.rates.at(fitted, data.points).rates > 0).all(axis=1, keepdims=True)
+        return np.where(is_usable, fitted, x)

@@ -67,7 +67,7 @@ def reach(experiment: Experiment, z: float, asimov: Asimov) -> Reach:
     result = Reach(
         z, mu * spec.signal.sum(axis=1), factor, scale, max_z, experiment.sentence, asimov.value
     )
-    return batch.finished(experiment.signed(result, tuple(notices)))
+    return batch.finished(experiment.with_notices(result, tuple(notices)))
 
 
 def _test(source: Source) -> DiscoveryTest:
@@ -100,7 +100,9 @@ def _needed(
     def share_of_z(factor: Array, rows: Index) -> Array:
         return _test(scaled(source.take(some[rows]), factor)).z / z
 
-    factors[some] = crossings(share_of_z, guess[some], guess[some] * 1e-30, highest[some]).roots
+    factors[some] = crossings(
+        share_of_z, guess[some], guess[some] * 1e-30, highest[some]
+    ).where_found
     return factors
 
 

@@ -64,7 +64,7 @@ def scan(
     result = significance.expected(experiment, method, made, remedy=SCAN_REMEDY)
     columns |= {"z_expected": result.z, "p_expected": result.p}
     rows = LazyRows(points, partial(at_point, columns))
-    return experiment.signed(
+    return experiment.with_notices(
         Scan(rows, sentence, chosen.value, method.value, axes, columns), result.warnings
     )
 
