@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from rich.console import RenderableType
 from typer import Option
 
-from .options import Json
-from .output import facts, figures, probability, show, table
+from .shared.options import Json
+from .shared.output import facts, figures, probability, show, table
 
 if TYPE_CHECKING:
     from symcalc.calculator import Conversion

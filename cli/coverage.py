@@ -12,9 +12,9 @@ from typer import Argument, Option
 
 from symcalc.errors import InputError
 
-from .options import Json, Output, Plot, Running, assignments, named_numbers
-from .output import answer, facts, figures, show, table
-from .weighted import METHODS, PAPER, Set, Species, changed, load, with_model_help
+from .shared.options import Json, Output, Plot, Running, assignments, named_numbers
+from .shared.output import answer, facts, figures, show, table
+from .shared.weighted import METHODS, PAPER, Set, Species, changed, load, with_model_help
 
 if TYPE_CHECKING:
     from symcalc.weighted.coverage.results import Coverage, Exact, Forecast

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from rich.console import RenderableType
 from typer import Argument, Option
 
-from .options import Json, Output, Plot, Where
-from .output import answer, facts, figures, show
+from .shared.options import Json, Output, Plot, Where
+from .shared.output import answer, facts, figures, show
 
 if TYPE_CHECKING:
     from symcalc.counting.results import Cut

@@ -9,9 +9,9 @@ from typer import Argument, Option
 
 from symcalc.files.paths import check_output
 
-from .counting import Free, Values
-from .options import Json, named_numbers
-from .output import facts, show, verbatim
+from .shared.counting import Free, Values
+from .shared.options import Json, named_numbers
+from .shared.output import facts, show, verbatim
 
 if TYPE_CHECKING:
     from symcalc.counting.derive import Derivation

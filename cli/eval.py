@@ -8,8 +8,8 @@ from typer import Argument, Option
 
 from symcalc.errors import InputError
 
-from .options import Json, assignments
-from .output import facts, show, verbatim
+from .shared.options import Json, assignments
+from .shared.output import facts, show, verbatim
 
 if TYPE_CHECKING:
     from symcalc.calculator import Evaluation

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from rich.console import RenderableType
 from typer import Option
 
-from .options import Json, Output, Plot, Running, Where, named_numbers
-from .output import answer, facts, figures, show, table
-from .weighted import (
+from .shared.options import Json, Output, Plot, Running, Where, named_numbers
+from .shared.output import answer, facts, figures, show, table
+from .shared.weighted import (
     METHODS,
     PAPER,
     Data,

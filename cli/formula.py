@@ -8,8 +8,8 @@ from typer import Argument, Option
 
 from symcalc.errors import InputError
 
-from .options import Json
-from .output import answer, facts, show, table, verbatim
+from .shared.options import Json
+from .shared.output import answer, facts, show, table, verbatim
 
 if TYPE_CHECKING:
     from symcalc.calculator import Catalogue

@@ -6,23 +6,28 @@ from typing import TYPE_CHECKING, Annotated
 from rich.console import RenderableType
 from typer import Option
 
-from .counting import Model, level
-from .options import Json, Output, Workers
-from .output import answer, figures
-from .questions import Focus, OtherKinds, load
-from .results import conventions, report
+from .shared.counting import Model, level
+from .shared.options import Json, Output, Workers
+from .shared.output import answer, figures
+from .shared.questions import FocusOptions, OtherKinds, load
+from .shared.results import conventions, report
 
 if TYPE_CHECKING:
     from symcalc.inference.results import ConfidenceInterval
 
-_COLUMNS = {"value": "value", "lower": "interval.lower", "upper": "interval.upper", "has_data": "has_data"}
+_COLUMNS = {
+    "value": "value",
+    "lower": "interval.lower",
+    "upper": "interval.upper",
+    "has_data": "has_data",
+}
 
 
 def command(
     model: Model,
     others: OtherKinds,
     *,
-    focus: Focus,
+    focus: FocusOptions,
     cl: Annotated[
         float | None,
         Option("--cl", metavar="X", parser=level, help="Confidence level; by default 68.27%."),

@@ -10,8 +10,8 @@ from typer import Option
 
 from symcalc.errors import InputError
 
-from .options import Json, Output, Where
-from .output import answer, facts, figures, show, table
+from .shared.options import Json, Output, Where
+from .shared.output import answer, facts, figures, show, table
 
 if TYPE_CHECKING:
     from symcalc.template.results import Comparison

@@ -8,11 +8,11 @@ from typer import Option
 
 from symcalc.errors import InputError
 
-from .counting import Asimov, Level, Model, Toys
-from .options import Json, Output, Plot, Running
-from .output import answer, figures, measured, table
-from .questions import Focus, OtherKinds, load
-from .results import Lines, conventions, method_line, nuisance_line, report
+from .shared.counting import Asimov, Level, Model, Toys
+from .shared.options import Json, Output, Plot, Running
+from .shared.output import answer, figures, measured, table
+from .shared.questions import FocusOptions, OtherKinds, load
+from .shared.results import Lines, conventions, method_line, nuisance_line, report
 
 if TYPE_CHECKING:
     from symcalc.inference.results import Limit, Outcomes
@@ -34,7 +34,7 @@ def command(
     model: Model,
     others: OtherKinds,
     *,
-    focus: Focus,
+    focus: FocusOptions,
     cl: Level = 0.95,
     mu: Annotated[float, Option("--mu", metavar="X", help="Give CLs at this value.")] = 1.0,
     cls_only: Annotated[

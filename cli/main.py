@@ -20,9 +20,9 @@ from symcalc.errors import InputError, NoAnswerError, unknown
 from symcalc.files.notices import collecting
 from symcalc.files.paths import protecting_inputs
 
-from . import progress
-from .options import flattened
-from .spelling import readable, spell_unencodable
+from .shared import progress
+from .shared.options import flattened
+from .shared.spelling import readable, spell_unencodable
 
 # Each is the function `command` in the module of its name. Only the one that is called is loaded.
 COMMANDS = (

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 from rich.console import RenderableType
 from typer import Option
 
-from .counting import Asimov, Model
-from .options import Json, Output, Workers
-from .output import answer, facts, figures
-from .results import Lines, conventions, method_line, nuisance_line, report
+from .shared.counting import Asimov, Model
+from .shared.options import Json, Output, Workers
+from .shared.output import answer, facts, figures
+from .shared.results import Lines, conventions, method_line, nuisance_line, report
 
 if TYPE_CHECKING:
     from symcalc.counting.results import Reach

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 from rich.console import RenderableType
 from typer import Option
 
-from .counting import Asimov, Model
-from .options import Json, Output, Plot, Workers, assignments
-from .output import show
-from .results import conventions, first_rows, method_line, nuisance_line, write_columns
+from .shared.counting import Asimov, Model
+from .shared.options import Json, Output, Plot, Workers, assignments
+from .shared.output import show
+from .shared.results import conventions, first_rows, method_line, nuisance_line, write_columns
 
 
 def command(

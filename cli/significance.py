@@ -10,11 +10,11 @@ from typer import Option
 
 from symcalc.errors import InputError
 
-from .counting import Asimov, Model, Toys
-from .options import Json, Output, Running
-from .output import answer, figures, measured, probability, table
-from .questions import Focus, OtherKinds, load
-from .results import MOST_ROWS, Lines, conventions, method_line, nuisance_line, report
+from .shared.counting import Asimov, Model, Toys
+from .shared.options import Json, Output, Running
+from .shared.output import answer, figures, measured, probability, table
+from .shared.questions import FocusOptions, OtherKinds, load
+from .shared.results import MOST_ROWS, Lines, conventions, method_line, nuisance_line, report
 
 if TYPE_CHECKING:
     from symcalc.inference.results import Expected, Significance
@@ -31,7 +31,7 @@ def command(
     model: Model,
     others: OtherKinds,
     *,
-    focus: Focus,
+    focus: FocusOptions,
     method: Annotated[
         str | None,
         Option(metavar="NAME", help="asymptotic (the default), exact, binomial or toys."),

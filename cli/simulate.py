@@ -9,9 +9,9 @@ from typer import Option
 
 from symcalc.errors import InputError
 
-from .options import Json, Output, Seed
-from .output import answer, facts, show, table
-from .weighted import Model, Set, load, with_model_help
+from .shared.options import Json, Output, Seed
+from .shared.output import answer, facts, show, table
+from .shared.weighted import Model, Set, load, with_model_help
 
 if TYPE_CHECKING:
     from symcalc.unbinned.results import Simulation

@@ -9,9 +9,9 @@ from typer import Option
 
 from symcalc.errors import InputError
 
-from .options import Json, Output, Plot, Where, assignments, named_numbers, number
-from .output import answer, facts, show
-from .weighted import (
+from .shared.options import Json, Output, Plot, Where, assignments, named_numbers, number
+from .shared.output import answer, facts, show
+from .shared.weighted import (
     Data,
     Model,
     Set,

@@ -9,8 +9,8 @@ from rich.console import RenderableType
 from typer import Argument, Option
 
 from .likelihood import DESCRIPTIONS, PAPER, Prior
-from .options import Json, Output, Plot, Running, named_numbers
-from .output import answer, facts, figures, measured, show, table
+from .shared.options import Json, Output, Plot, Running, named_numbers
+from .shared.output import answer, facts, figures, measured, show, table
 
 if TYPE_CHECKING:
     from symcalc.inference.posterior import Posterior
@@ -59,7 +59,7 @@ def command(
 
     \b
     A model file:
-      observed = [52, 61, 44]             # or a file of events; without it, Asimov data
+      observed = [52, 61, 44]             # or a file of events; none for Asimov
       [bins]
       score = [0, 0.4, 0.7, 1]            # or { min = 0, max = 1, count = 3 }
       [parameters]

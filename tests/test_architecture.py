@@ -85,4 +85,4 @@ def test_what_is_not_loaded(code, absent):
 def test_every_package_is_installed():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     found = {".".join(p.parent.relative_to(ROOT).parts) for p in ROOT.glob("symcalc/**/*.py")}
-    assert set(listed) == found | {"symcalc.cli"}
+    assert set(listed) == found | {"symcalc.cli", "symcalc.cli.shared"}

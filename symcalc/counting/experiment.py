@@ -1,6 +1,6 @@
 """A counting model as the computations receive it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias, TypeVar
@@ -12,22 +12,12 @@ from symcalc.counting.one_region.spec import OneRegion, recognised
 from symcalc.counting.spec import Spec
 from symcalc.errors import InputError
 from symcalc.inference.batch import Batch, nowhere
-from symcalc.inference.hypotheses import Asimov, Hypotheses
+from symcalc.inference.hypotheses import Asimov, Focus, Hypotheses
 from symcalc.inference.methods import Method
 from symcalc.results import Answer, Notice, TableLayout
 
 Source: TypeAlias = OneRegion | Spec
 A = TypeVar("A", bound=Answer)
-
-
-@dataclass(frozen=True)
-class Focus:
-    """A user's choice of the parameter of interest and its null, and of parameters to hold."""
-
-    poi: str | None = None
-    null: float = 0.0
-    fix: Mapping[str, float] | None = None
-    start: Mapping[str, float] | None = None
 
 
 _USUAL = Focus()

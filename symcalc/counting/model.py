@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symcalc.counting import significance
-from symcalc.counting.experiment import Experiment, Focus
+from symcalc.counting.experiment import Experiment
 from symcalc.counting.read.options import LARGEST, Options
 from symcalc.counting.read.sources import (
     FromOptions,
@@ -22,6 +22,7 @@ from symcalc.counting.read.sources import (
 from symcalc.counting.results import Reach, Scan
 from symcalc.errors import InputError
 from symcalc.files.paths import PathLike
+from symcalc.inference.hypotheses import Focus
 from symcalc.inference.methods import Method, MethodOptions
 from symcalc.inference.results import ConfidenceInterval, Expected, Limit, Observed, Significance
 from symcalc.inference.significance import DEFAULT_TOYS

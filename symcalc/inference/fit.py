@@ -20,7 +20,7 @@ from symcalc.inference.likelihood import (
     Parameters,
     Starts,
 )
-from symcalc.inference.plateaus import settled
+from symcalc.inference.plateaus import refitted_on_plateaus
 
 #: Two values of −ln L that differ by less are equal.
 TIE = 1e-6
@@ -90,7 +90,7 @@ def local_fit(
     with np.errstate(all="ignore"):
         if not periodic:
             found = likelihood.minimize(data, bounds.clip(start), bounds, tolerance)
-            return settled(likelihood, data, bounds, found, tolerance)
+            return refitted_on_plateaus(likelihood, data, bounds, found, tolerance)
         # A periodic parameter may leave its range, and is brought back by whole periods.
         whole = likelihood.parameters.bounds(data.points)
         wraps = np.zeros(start.shape, dtype=bool)
@@ -100,7 +100,7 @@ def local_fit(
             np.where(wraps, -np.inf, bounds.lower), np.where(wraps, np.inf, bounds.upper)
         )
         found = likelihood.minimize(data, opened.clip(start), opened, tolerance)
-        found = settled(likelihood, data, bounds, found, tolerance)
+        found = refitted_on_plateaus(likelihood, data, bounds, found, tolerance)
         wrapped = whole.lower + (found.x - whole.lower) % (whole.upper - whole.lower)
         return found._replace(x=np.where(wraps, wrapped, found.x))
 

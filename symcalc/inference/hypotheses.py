@@ -32,6 +32,16 @@ class Asimov(StrEnum):
 
 
 @dataclass(frozen=True)
+class Focus:
+    """A user's choice of the parameter of interest and its null, and of others to hold or start."""
+
+    poi: str | None = None
+    null: float = 0.0
+    fix: Mapping[str, float] | None = None
+    start: Mapping[str, float] | None = None
+
+
+@dataclass(frozen=True)
 class Hypotheses:
     """The null hypothesis, and the signal hypotheses that it is compared with.
 

@@ -52,7 +52,7 @@ def plateaus(likelihood: AnyLikelihood, data: Data, bounds: Bounds, fit: Fit) ->
     return plateaus_given(likelihood, data, bounds, fit, curvature)
 
 
-def settled(
+def refitted_on_plateaus(
     likelihood: AnyLikelihood, data: Data, bounds: Bounds, fit: Fit, tolerance: float
 ) -> Fit:
     """A fit, in which the rows that failed on a plateau are fitted again, held far out on it."""

@@ -11,6 +11,7 @@ from symcalc.errors import listing
 from symcalc.files.documents import read_document
 from symcalc.files.events import EventSource
 from symcalc.files.paths import PathLike
+from symcalc.inference.hypotheses import Focus
 from symcalc.inference.methods import MethodOptions, ToyOptions
 from symcalc.inference.results import ConfidenceInterval, Limit, Significance
 from symcalc.parallel import Runner, choose_seed
@@ -28,7 +29,7 @@ from symcalc.weighted.estimators import choose_estimator
 from symcalc.weighted.fit import checked_shapes, fit_events
 from symcalc.weighted.results import Fit, SWeights
 from symcalc.weighted.splot import compute_sweights
-from symcalc.weighted.unweighted import Focus, prepare
+from symcalc.weighted.unweighted import prepare
 from symcalc.weighted.weights import chosen_species
 
 MAX_TIMEOUT = 86_400

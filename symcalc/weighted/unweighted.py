@@ -1,14 +1,14 @@
 """The likelihood that a question is put to: that of the unweighted events, in either fit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from symcalc.errors import InputError, NoAnswerError, listing, unknown
 from symcalc.files.events import EventSource
-from symcalc.inference.hypotheses import Hypotheses
+from symcalc.inference.hypotheses import Focus, Hypotheses
 from symcalc.reading.node import argument
 from symcalc.results import Notice
 from symcalc.unbinned.efficiency import PerfectEfficiency
@@ -27,16 +27,6 @@ from symcalc.weighted.questions import Question
 
 _PURPOSE = "a likelihood"
 _NO_LIKELIHOOD = "is no likelihood, so it gives no significance, limit or profile interval"
-
-
-@dataclass(frozen=True)
-class Focus:
-    """What a user asks about. A species names its yield."""
-
-    poi: str | None = None
-    null: float = 0.0
-    fix: Mapping[str, float] | None = None
-    start: Mapping[str, float] | None = None
 
 
 @np.errstate(all="ignore")
@@ -58,6 +48,7 @@ def prepare(
     poi = _default_poi(spec, mixture) if focus.poi is None else argument("poi", focus.poi).text()
     _check_poi(spec, mixture, poi)
     fix = _numbers(spec, "fix", focus.fix)
+    fixed = dict(fix) or None
     # What the likelihood has no place for is a constant to it.
     constants = {name: fix.pop(name) for name in list(fix) if _key(spec, name) not in mixture.names}
     if constants:
@@ -75,6 +66,7 @@ def prepare(
     parameters = replace(likelihood.parameters, index=index).fixing(fix)
     likelihood = replace(likelihood, parameters=parameters, spec=described)
     hypotheses = Hypotheses.about(likelihood, poi, focus.null, fix).with_signal_shape_found()
+    hypotheses = replace(hypotheses, fixed=fixed)
     if holds_signal_shape:
         hypotheses = hypotheses.with_signal_shape_held()
         likelihood = likelihood.with_parameters(hypotheses.likelihood.parameters)

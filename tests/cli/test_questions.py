@@ -64,7 +64,7 @@ def test_intervals_of_a_table(zcalc, tmp_path):
     (tmp_path / "cases.csv").write_text("n,m,tau\n17,40,8\n9,3,1\n")
     zcalc.text("interval", "--table", tmp_path / "cases.csv", "--output", tmp_path / "out.csv")
     header, first, _ = (tmp_path / "out.csv").read_text().splitlines()
-    assert header == "n,m,tau,value,lower,upper"
+    assert header == "n,m,tau,value,lower,upper,has_data"
     assert list(map(float, first.split(",")[3:])) == approx([12, *ends(profiled, 12, 1, 10)])
 
 

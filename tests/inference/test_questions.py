@@ -85,3 +85,14 @@ def test_a_start_moves_no_answer(kind):
 def test_refusals(kind, options, words):
     with pytest.raises(InputError, match=words):
         ask(kind, "interval", **{"poi": "mu", **options})
+
+
+@pytest.mark.parametrize("question", ["significance", "limit", "interval"])
+def test_an_answer_says_what_was_held(kind, question):
+    assert ask(kind, question, fix={"b": 5 * B_UNIT[kind]}).fixed == {"b": 5 * B_UNIT[kind]}
+    assert ask(kind, question).fixed is None
+
+
+def test_a_null_that_expects_fewer_than_no_events_is_refused(kind):
+    with pytest.raises(InputError, match="mu = -100.* fewer than no events"):
+        ask(kind, "limit", null=-100)

@@ -5,9 +5,10 @@ import pickle
 import numpy as np
 from pytest import approx
 
+from symcalc.inference.hypotheses import Focus
 from symcalc.reading.node import Node
 from symcalc.unbinned.read import read_spec
-from symcalc.weighted.unweighted import Focus, prepare
+from symcalc.weighted.unweighted import prepare
 
 TABLES = {
     "control": {"x": [-30, 30]},

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Focus:
+class FocusOptions:
     """The parameter of interest, and the parameters to hold or to start elsewhere."""
 
     poi: Annotated[

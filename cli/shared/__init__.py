@@ -1,0 +1,1 @@
+"""What several commands share: their options, loading a model, and printing a result."""
