@@ -65,7 +65,7 @@ def test_intervals_of_a_table(zcalc, tmp_path):
     zcalc.text("interval", "--table", tmp_path / "cases.csv", "--output", tmp_path / "out.csv")
     header, first, _ = (tmp_path / "out.csv").read_text().splitlines()
     assert header == "n,m,tau,value,lower,upper,has_data"
-    assert list(map(float, first.split(",")[3:])) == approx([12, *ends(profiled, 12, 1, 10)])
+    assert list(map(float, first.split(",")[3:6])) == approx([12, *ends(profiled, 12, 1, 10)])
 
 
 def test_a_plot_of_many_models_names_the_option_that_was_given(zcalc, tmp_path):

@@ -91,7 +91,7 @@ def test_a_free_factor_on_the_signal_alone_makes_z_local():
 
 def test_an_expected_interval_needs_its_truth_within_the_bounds(tmp_path):
     (tmp_path / "w.json").write_text(json.dumps(workspace([], bounds=(0, 0.5))))
-    model = CountingModel.load(tmp_path / "w.json", blind=True)
+    model = CountingModel.load(tmp_path / "w.json").blind()
     with pytest.raises(InputError, match="mu = 1, which is outside its bounds"):
         model.interval()
 

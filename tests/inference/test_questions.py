@@ -94,5 +94,5 @@ def test_an_answer_says_what_was_held(kind, question):
 
 
 def test_a_null_that_expects_fewer_than_no_events_is_refused(kind):
-    with pytest.raises(InputError, match="mu = -100.* fewer than no events"):
+    with pytest.raises(InputError, match=r"mu = -100.* fewer than no events"):
         ask(kind, "limit", null=-100)
