@@ -120,9 +120,10 @@ def minimize(fitter: Fitter, start: Array) -> Fit:
     rates, layout = fitter.rates, fitter.rates.layout
     by_sample = rates.plane is not None or is_wide(rates)
     largest = layout.cells // rates.shape[0] if by_sample else layout.cells
-    if not is_wide(rates):
-        largest = max(largest, layout.shared**2)
-    size = max(8 * is_wide(rates), 1, min(_BATCH // largest, 8192))
+    if is_wide(rates):  # A few rows take very many steps, whose overhead a larger batch shares.
+        size = max(8, 2 * _BATCH // largest)
+    else:
+        size = max(1, min(_BATCH // max(largest, layout.shared**2), 8192))
     if len(start) <= size:
         return _minimize_batch(fitter, start)
     parts = np.array_split(np.arange(len(start)), -(-len(start) // size))
