@@ -184,7 +184,7 @@ class Profile:
         starts = likelihood.starts(data, bounds)
         has_others = self._known or self._free or self._at_null
         if has_others and not likelihood.is_convex:
-            starts = Starts.joined([starts, self.known])
+            starts = _with_new(starts, self.known, bounds)
         return search(likelihood, data, bounds, starts)
 
     def _share(self, starts: Starts, *, to_free: bool = True, to_null: bool = True) -> None:
@@ -209,6 +209,15 @@ class Profile:
         new = search(likelihood, data, bounds, nothing, new)
         rows = np.flatnonzero(is_better(new.lowest, old.lowest))
         return new, Starts(rows, new.lowest.x[rows])
+
+
+def _with_new(starts: Starts, more: Starts, bounds: Bounds) -> Starts:
+    """Both sets of starts, without those of ``more`` that repeat one within the bounds."""
+    latest = np.empty(bounds.lower.shape)
+    latest[starts.rows] = starts.x
+    repeats = bounds.take(more.rows).clip(more.x) == bounds.clip(latest)[more.rows]
+    is_new = ~repeats.all(axis=1)
+    return Starts.joined([starts, Starts(more.rows[is_new], more.x[is_new])])
 
 
 class Walkers:

@@ -25,6 +25,8 @@ class Layout:
     shared, local, size
         How many parameters are shared, how many places each region's group has, and the length of
         the vector. The places left over in a group are held at zero.
+    regions
+        How many there are.
     places : (parameters,)
         Each parameter's place in the vector, in the model's order.
     slots : (parameters,)
@@ -34,7 +36,7 @@ class Layout:
     """
 
     def __init__(self, spec: Spec, entries: Entries) -> None:
-        regions = len(spec.regions)
+        self.regions = regions = len(spec.regions)
         is_local, home = _homes(spec, entries)
         self.shared = int(np.count_nonzero(~is_local))
         self.slots: Index = np.cumsum(~is_local) - 1

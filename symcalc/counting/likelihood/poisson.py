@@ -169,7 +169,10 @@ class CountingLikelihood:
         centres[:, constraints.counted] = auxiliary / np.where(events > 0, events, 1)
 
         data = Counts(counts, centres, points)
-        if constraints.precisions[0, constraints.gaussian].any():
+        # Equal toys are fitted once, if there are few enough likely outcomes for them to repeat.
+        means = np.append(rates, events * x[constraints.counted])
+        are_all_different = np.log1p(4 * np.sqrt(means)).sum() > np.log(4 * size)
+        if are_all_different or constraints.precisions[0, constraints.gaussian].any():
             return data, np.ones(size)
         return _merged(data, np.hstack([counts, auxiliary]))
 

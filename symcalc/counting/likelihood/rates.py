@@ -168,9 +168,7 @@ class Products:
         flat = np.zeros((len(self.x), slots * regions))
         for response, factors in self._factors:
             slopes = factors.log_slopes * self.terms.take(response.cells, axis=1)
-            flat += _summed(
-                slopes, response.slots * regions + response.cells % regions, flat.shape[1]
-            )
+            flat += _summed(slopes, response.by_region, flat.shape[1])
         jacobian = flat.reshape(-1, slots, regions)
         flat[np.abs(flat) < _NO_RATE] = 0
         if model.shifts is not None:
@@ -206,9 +204,10 @@ class Products:
     def curvature(self, weights: Array) -> Hessian:
         model, layout, shared = self.model, self.model.layout, self.model.layout.shared
         by_cell = self._by_cell(weights)[:, None]
-        log_slopes = np.zeros((len(self.x), shared + layout.local, self.terms.shape[1]))
+        flat = np.zeros((len(self.x), (shared + layout.local) * self.terms.shape[1]))
         for response, factors in self._factors:
-            log_slopes[:, response.slots, response.cells] = factors.log_slopes
+            flat[:, response.by_cell] = factors.log_slopes
+        log_slopes = flat.reshape(len(self.x), shared + layout.local, -1)
         slopes, common = self.terms[:, None] * log_slopes, log_slopes[:, :shared]
 
         # Off the diagonal: terms·uᵢ·uⱼ + movesᵢ·uⱼ + uᵢ·movesⱼ, with u = f′/f.

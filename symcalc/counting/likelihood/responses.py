@@ -39,11 +39,17 @@ class Factors(NamedTuple):
 
 
 class Response:
-    """Entries of one kind. ``places``, ``slots`` and ``cells`` are each (entries,)."""
+    """Entries of one kind. ``places``, ``slots`` and ``cells`` are each (entries,).
+
+    ``by_region`` and ``by_cell`` are where each entry stands in a flattened array of the slots by
+    the regions, or by the cells.
+    """
 
     def __init__(self, entries: Entries, layout: Layout, cell_count: int) -> None:
         self.places, self.slots = layout.places[entries.parameter], layout.slots[entries.parameter]
         self.cells, self.cell_count = entries.cell, cell_count
+        self.by_region = self.slots * layout.regions + self.cells % layout.regions
+        self.by_cell = self.slots * cell_count + self.cells
         self._firsts = np.flatnonzero(np.diff(self.cells, prepend=-1))
         self._filled = self.cells[self._firsts]
 

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from symcalc.arrays import Array, Index, Mask, for_points
+from symcalc.arrays import Array, Index, Mask, broadcastable, for_points
 from symcalc.counting.likelihood.deviance import (
     MOST_REGIONS,
     Constraints,
@@ -18,7 +18,7 @@ from symcalc.counting.likelihood.deviance import (
     poisson,
     woodbury,
 )
-from symcalc.counting.likelihood.entries import POWER, SCALE, Entries
+from symcalc.counting.likelihood.entries import POWER, SCALE, SHIFT, Entries
 from symcalc.counting.likelihood.minimize import is_wide
 from symcalc.counting.likelihood.rates import Products, Rates
 from symcalc.inference.fit import CLOSE
@@ -64,15 +64,18 @@ class Explorer:
             for part in np.array_split(rows, -(-len(rows) // size)):
                 found = self._dips(best.x[part], data.take(part), bounds.take(part))
                 parts.append(Starts(part[found.rows], found.x))
-        parts.append(self._scattered(best, start, data, bounds))
+        if best.failed.any() or not is_wide(self.rates):
+            parts.append(self._scattered(best, start, data, bounds))
         return Starts.joined(parts)
+
+    @cached_property
+    def _curved(self) -> Entries:
+        return self.entries.take(~self.entries.is_straight)
 
     @cached_property
     def _bent(self) -> Index:
         """The places of the parameters to which some cell responds in a curve."""
-        return np.unique(
-            self.rates.layout.places[self.entries.parameter[~self.entries.is_straight]]
-        )
+        return np.unique(self.rates.layout.places[self._curved.parameter])
 
     @cached_property
     def _free_factors(self) -> Entries:
@@ -180,11 +183,9 @@ class Explorer:
         shared = self.rates.layout.shared
         precisions = for_points(self.constraints.precisions, data.points)
         widths = np.where(bounds.free & (precisions > 0), precisions**-0.5, 0)[:, :shared]
-        here = self.rates.at(best.x, data.points)
-        leverage = (
-            np.abs(here.jacobian[:, :shared])
-            / np.maximum(here.rates, data.counts / 2 + 0.1)[:, None]
-        )
+        here = Products(self.rates, best.x, data.points)
+        change = np.maximum(np.abs(here.jacobian[:, :shared]), self._swings(here))
+        leverage = change / np.maximum(here.rates, data.counts / 2 + 0.1)[:, None]
         # The relative change of each rate for a step of one width, (rows, parameters, regions).
         leverage = np.nan_to_num(leverage) * widths[..., None]
         radius = np.sqrt(2 * np.clip(np.nan_to_num(best.nll), 0, 200) + 2 * CLOSE)
@@ -210,6 +211,20 @@ class Explorer:
         scattered = self._at_the_datas_scale(own_bounds.clip(x), data.take(owners), own_bounds)
         return Starts(owners, scattered)
 
+    def _swings(self, here: Products) -> Array:
+        """The most that each curved response moves each rate at ±1, (rows, shared, regions).
+
+        A slope would miss it where both variations lie on one side.
+        """
+        layout, entries = self.rates.layout, self._curved
+        places = layout.places[entries.parameter]
+        size = broadcastable(np.maximum(np.abs(entries.up), np.abs(entries.down)), here.points)
+        is_shift, cell = entries.kind == SHIFT, entries.cell
+        moved = size * np.abs(np.where(is_shift, here.product[:, cell], here.terms[:, cell]))
+        swings = np.zeros((len(here.x), layout.shared, layout.regions))
+        np.add.at(swings, (slice(None), places, cell % layout.regions), moved)
+        return swings
+
     def _signal_range(self, data: Counts, widths: Array) -> Array:
         """About the signal strength that would fill some region alone, (rows,)."""
         nominal = np.where(self.constraints.precisions > 0, data.centres, 1.0)
@@ -226,7 +241,7 @@ class Explorer:
         if is_wide(self.rates):
             return best.failed
         is_strained: Mask = leverage.max(axis=(1, 2)) * radius > _STRAIN
-        if (self.entries.is_straight | (self.entries.kind == POWER)).all():
+        if (self._curved.kind == POWER).all():
             # With lines and exponentials, the curvature lost is (events − rate) · leverage².
             misfit = radius[:, None] * (np.sqrt(data.counts) + radius[:, None])
             is_strained &= (leverage**2 * misfit[:, None]).sum(axis=(1, 2)) > _BEND
