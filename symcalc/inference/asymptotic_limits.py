@@ -202,6 +202,7 @@ class AsymptoticLimits:
             pending = log_cls.confirm(status != TOO_FAR)
             if not pending.size:
                 break
+        status[pending] = LOST  # Lower minima were still turning up.
         self._deciding = log_cls.latest_fits()
         if (status == LOST).any():
             value = hypotheses.null + distances[status == LOST][0]

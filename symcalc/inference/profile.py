@@ -237,6 +237,7 @@ class Walkers:
         self._values = np.full(len(rows), np.nan)
         size = self._positions.x.shape[1]
         self._drift = np.zeros((len(rows), size))  # of each parameter, with that of interest
+        self._missed = Starts.none(size)  # minima that a walker went past, and a search then found
         #: The latest fit of each walker.
         self.fit = Fit(np.zeros((len(rows), size)), self._values.copy(), np.full(len(rows), FAILED))
 
@@ -248,6 +249,8 @@ class Walkers:
         poi, (owners, x) = self.profile.poi, self._positions.for_rows(which)
         distance = values[owners] - x[:, poi]
         ahead = Starts(owners, x + self._drift[which[owners]] * distance[:, None])
+        if len(self._missed.rows):  # It could go past them again, so each move starts there too.
+            ahead = Starts.joined([ahead, self._missed.for_rows(which)])
         minima = descend(self.profile.likelihood, data, bounds, ahead)
         self._keep(which, minima)
 
@@ -272,6 +275,8 @@ class Walkers:
         before = self.fit.take(which)
         minima = self._search(which)
         lowered[which] = is_better(minima.lowest, before)
+        missed = Starts(which[lowered[which]], minima.lowest.x[lowered[which]])
+        self._missed = Starts.joined([self._missed, missed])
 
         rows = self.rows[which]
         rivals = minima.others(CLOSE)

@@ -104,6 +104,7 @@ def ends_around(profile: Profile, rows: Index, centres: Fit, sigmas: float) -> E
             walkers.confirm(moving[np.isin(status[moving], (FOUND, EDGE, LOST))])
         )
 
+    status[pending] = LOST  # Lower minima were still turning up.
     starts_on_edge = (status == TOO_NEAR) | ((status == EDGE) & (distance < 100 * least))
     ends = centre + sides * np.where(starts_on_edge, 0, distance)
     ends = np.where(status == TOO_FAR, bound, ends)

@@ -29,6 +29,15 @@ class Model:
     def is_factor(self):
         return (self.kinds == FACTOR).any(axis=(1, 2))
 
+    @property
+    def names(self):
+        """Those of the parameters in the document."""
+        names = ["mu", *(f"t{k}" for k in range(1, len(self.kinds)))]
+        if "channels" not in self.document:
+            for k in np.flatnonzero(self.is_factor)[1:]:
+                names[k] = f"b{self.kinds[k].any(axis=1).argmax()}"
+        return names
+
 
 def random_model(seed):
     """1 to 4 regions, effects up to 80%, and data 15 to 40% off. Every third is a workspace."""
@@ -198,10 +207,10 @@ def _descend(x, lower, upper, counts, centres, is_factor, model, steps):
 
 
 class Reference:
-    """The lowest −2 ln L of a model's fits, from so many starts each."""
+    """The lowest −2 ln L of a model's fits, from so many starts each, and from some hints."""
 
-    def __init__(self, model, starts):
-        self.model, self.starts = model, starts
+    def __init__(self, model, starts, hints=()):
+        self.model, self.starts, self.hints = model, starts, hints
         coefficients = _code4_coefficients(model.up, model.down)
         self.arrays = model.yields, model.kinds, model.up, model.down, coefficients
         self.nominal = model.is_factor * 1.0
@@ -227,6 +236,7 @@ class Reference:
         starts = np.where(is_factor, np.exp(noise / 2), centres + noise)
         starts[:, 0] *= 1 if upper[0] > 0 else -0.3
         starts = np.clip(starts, 0.999 * lower, 0.999 * upper)
+        starts = np.vstack([starts, *self.hints])
         starts[:, 0] = np.clip(starts[:, 0], *mu_range)
         fixed = lower, upper, counts, centres, is_factor, self.arrays
         rough = np.array([_descend(x, *fixed, 40) for x in starts])

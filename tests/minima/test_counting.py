@@ -31,6 +31,13 @@ def disagreements(ours, limit, reference):
             yield f"no limit, but CLs is {far:.4f} at mu = 1000"
 
 
+def minima(counting, names):
+    """The observed fits at the null and free, with the parameters in the order of the names."""
+    profile = counting._experiment.hypotheses.observed()
+    places = [profile.likelihood.parameters.index[name] for name in names]
+    return [fit.x[0, places] for fit in profile.null_and_best()]
+
+
 def outcome(seed):
     """What is wrong with the answers on one model, or None if they are refused."""
     model = random_model(seed)
@@ -45,10 +52,11 @@ def outcome(seed):
         if "is excluded" not in str(error):
             return None
         limit = None
-    # The reference, too, can miss a minimum: where the two differ, it looks much harder.
+    # The reference, too, can miss a minimum: where the two differ, it looks much harder, and also
+    # from zcalc's minima, whose depth it then works out for itself.
     if not any(disagreements(ours, limit, Reference(model, 40))):
         return []
-    return list(disagreements(ours, limit, Reference(model, 1500)))
+    return list(disagreements(ours, limit, Reference(model, 1500, minima(counting, model.names))))
 
 
 @pytest.mark.parametrize(
@@ -56,6 +64,8 @@ def outcome(seed):
     [
         pytest.param(906, id="a response on its bound must not round below zero"),
         pytest.param(87, id="a response crawls to zero under a free factor"),
+        pytest.param(1818, id="a one-sided response is level at the first fit"),
+        pytest.param(2040, id="a long stride leaves the lowest minimum behind"),
     ],
 )
 def test_a_model_that_is_hard_in_its_own_way(seed):

@@ -222,7 +222,8 @@ class Explorer:
         is_shift, cell = entries.kind == SHIFT, entries.cell
         moved = size * np.abs(np.where(is_shift, here.product[:, cell], here.terms[:, cell]))
         swings = np.zeros((len(here.x), layout.shared, layout.regions))
-        np.add.at(swings, (slice(None), places, cell % layout.regions), moved)
+        rows = np.arange(len(here.x))[:, None]
+        np.add.at(swings, (rows, places, cell % layout.regions), moved)
         return swings
 
     def _signal_range(self, data: Counts, widths: Array) -> Array:
