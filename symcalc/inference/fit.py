@@ -117,7 +117,7 @@ def descend(
     Each row needs a start or a known minimum.
     """
     rows = starts.rows
-    if known is None and len(rows) == len(data) and (rows[1:] > rows[:-1]).all():
+    if known is None and len(rows) == len(data) and not np.count_nonzero(rows[1:] <= rows[:-1]):
         return Minima(rows, local_fit(likelihood, data, starts.x, bounds))
     if known is not None and not len(rows):
         return known
@@ -151,7 +151,9 @@ def search(
         starts = likelihood.starts(data, bounds)
     minima = descend(likelihood, data, bounds, starts, known)
     best = minima.lowest
-    pending = np.flatnonzero(best.failed) if likelihood.is_convex else np.arange(len(data))
+    pending = best.failed.nonzero()[0] if likelihood.is_convex else np.arange(len(data))
+    if not pending.size:
+        return minima
     undisputed = np.bincount(minima.rows) == 1
     for _ in range(_MOST_ROUNDS):
         if not pending.size:

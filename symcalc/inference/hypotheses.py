@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -101,7 +102,7 @@ class Hypotheses:
         with np.errstate(all="ignore"):
             return self.likelihood.rates(self.without_signal(self.nominal()), self.points) < -1e-9
 
-    @property
+    @cached_property
     def points(self) -> Index:
         return np.arange(self.likelihood.points)
 

@@ -45,7 +45,7 @@ def rests_on_few_events(
         held_rates = likelihood.rates(held.x, data.points) if rates is None else rates
         best_rates = likelihood.rates(best.x, data.points)
         is_few = has_few_events(data.counts, held_rates, best_rates)
-        if not is_few.any():
+        if not np.count_nonzero(is_few):
             return np.zeros(len(data), dtype=bool)
         statistic = 2 * (held.nll - best.nll)
         carries = carries_the_test(data.counts, held_rates, best_rates, statistic)

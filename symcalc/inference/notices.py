@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from itertools import compress
 
+import numpy as np
+
 from symcalc.arrays import Index, Mask
 from symcalc.errors import listing
 from symcalc.inference.batch import Batch
@@ -18,7 +20,7 @@ def at_bounds(batch: Batch, there: Mask, names: Sequence[str]) -> list[Notice]:
             "the asymptotic formula assumes that it does not."
         )
 
-    return batch.flag("at_bound", there.any(axis=1), message)
+    return batch.flag("at_bound", there.any(axis=1), message) if np.count_nonzero(there) else []
 
 
 def second_minimum(batch: Batch, where: Mask, answers: Callable[[int], str]) -> list[Notice]:

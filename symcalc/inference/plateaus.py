@@ -56,7 +56,7 @@ def refitted_on_plateaus(
     likelihood: AnyLikelihood, data: Data, bounds: Bounds, fit: Fit, tolerance: float
 ) -> Fit:
     """A fit, in which the rows that failed on a plateau are fitted again, held far out on it."""
-    rows = np.flatnonzero(fit.failed)
+    (rows,) = fit.failed.nonzero()
     if not rows.size:
         return fit
     level = plateaus(likelihood, data.take(rows), bounds.take(rows), fit.take(rows))

@@ -203,8 +203,7 @@ def _infinite(batch: Batch, z: Array) -> list[Notice]:
 
 def _rivals(batch: Batch, test: DiscoveryTest) -> list[Notice]:
     kind = "expected" if test.excess is None else "observed"
-    with np.errstate(invalid="ignore"):
-        differs = np.abs(test.rival_z - test.z) > _ANOTHER_Z
+    differs = (test.rival_z > test.z + _ANOTHER_Z) | (test.rival_z < test.z - _ANOTHER_Z)
     return second_minimum(
         batch,
         differs,

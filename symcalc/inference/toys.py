@@ -120,7 +120,7 @@ def _chunk(
     closed_form: ClosedForm | None,
     x: Array,
     signed: bool,
-    rng: np.random.Generator,
+    rng: "np.random.Generator",
     size: int,
 ) -> Tally:
     likelihood, poi = hypotheses.likelihood, hypotheses.poi

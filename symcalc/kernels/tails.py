@@ -49,7 +49,7 @@ def log_normal_tail(z: Array) -> Array:
     """ln Φ(−z)."""
     smaller = normal_tail(np.abs(z))
     result = np.where(z < 0, np.log1p(-smaller), np.log(smaller))
-    if (far := z > _FAR_Z).any():
+    if np.count_nonzero(far := z > _FAR_Z):
         result[far] = _log_mills(z[far]) - z[far] ** 2 / 2
     return result
 

@@ -12,6 +12,8 @@ from symcalc.errors import InputError, unknown
 
 FORMAT_VERSION = 1
 
+_PLAINLY_FINITE = 1e300
+
 
 @dataclass(frozen=True)
 class Node:
@@ -114,6 +116,11 @@ class Node:
         return self.value if isinstance(self.value, int) else int(number)
 
     def numbers(self, length: int | None = None, *, non_negative: bool = False) -> Array:
+        values = self.value
+        if isinstance(values, list) and length in (None, len(values)):
+            least = 0 if non_negative else -_PLAINLY_FINITE
+            if all(type(v) in (float, int) and least <= v <= _PLAINLY_FINITE for v in values):
+                return np.array(values, dtype=np.float64)  # Only an error needs each one's place.
         read = Node.non_negative if non_negative else Node.number
         return np.array([read(item) for item in self.items(length)], dtype=np.float64)
 

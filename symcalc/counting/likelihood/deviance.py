@@ -54,7 +54,7 @@ RegionTerms = Callable[[Array, Expansion, Index], Terms]
 
 def poisson(counts: Array, rates: Array, excess: Array) -> Terms:
     """The terms of some counts, as functions of their rates. ``excess`` is counts − rates."""
-    if counts.all():
+    if np.count_nonzero(counts) == counts.size:
         return Terms(deviance(counts, rates, excess), -excess / rates, counts / (rates * rates))
     seen = counts > 0
     value, slope, bend = poisson(np.where(seen, counts, 1), np.where(seen, rates, 1), excess * seen)

@@ -117,6 +117,8 @@ class Fitter(NamedTuple):
 
 def minimize(fitter: Fitter, start: Array) -> Fit:
     """The minimum nearest to each row's start, (rows, P)."""
+    if len(start) == 1:
+        return _minimize_batch(fitter, start)
     rates, layout = fitter.rates, fitter.rates.layout
     by_sample = rates.plane is not None or is_wide(rates)
     largest = layout.cells // rates.shape[0] if by_sample else layout.cells
@@ -132,7 +134,7 @@ def minimize(fitter: Fitter, start: Array) -> Fit:
 
 def _minimize_batch(fitter: Fitter, start: Array) -> Fit:
     found = _with_rates_kept_positive(fitter, start)
-    if found.status.any():
+    if np.count_nonzero(found.status):
         rows = np.flatnonzero(found.failed)
         found.put(rows, _from_positive_rates(fitter.take(rows), found.take(rows)))
     if not fitter.rates.is_linear:
@@ -151,7 +153,7 @@ def _with_rates_kept_positive(
     ``soften`` times its count a region's term goes on as a parabola; ``weight`` scales all terms.
     """
     counts = fitter.data.counts
-    if soften == 0 and weight == 1 and counts.all():
+    if soften == 0 and weight == 1 and np.count_nonzero(counts) == counts.size:
         return fitter.descend(start)
     found = Fit(start.copy(), np.full(len(start), np.inf), np.full(len(start), FAILED))
     pending, multipliers = np.arange(len(start)), np.zeros(counts.shape)
@@ -258,7 +260,7 @@ def _refit_faint_signals(fitter: Fitter, found: Fit) -> None:
     their Jacobian gives with no subtraction. It is used where the two agree within rounding.
     """
     data, rates, shared = fitter.data, fitter.rates, fitter.rates.layout.shared
-    if not (found.nll < _FAINT**2 * data.counts.sum(axis=1)).any():
+    if not np.count_nonzero(found.nll < _FAINT**2 * data.counts.sum(axis=1)):
         return
     # Rates are linear in the signal strength, x[0], so the path moves that first.
     corner = np.hstack([found.x[:, :1], data.centres[:, 1:]])
