@@ -15,9 +15,9 @@ import jsonpatch
 from benchmarks.timing import Figure, Skipped, best, duration, versus
 from symcalc import CountingModel, CountingTable
 
-# It runs in a process of its own, in either release, and prints seconds a toy and peak megabytes.
+# It runs in a Linux process of its own, in either release. It prints seconds a toy and peak MB.
 _TOYS = """
-import resource, sys, time
+import re, sys, time
 from symcalc import CountingModel
 question, toys, workspace, patch = sys.argv[1:]
 ask = getattr(CountingModel.load(workspace, patch=patch), question)
@@ -26,7 +26,9 @@ ask()
 middle = time.perf_counter()
 ask(toys=int(toys), seed=1)
 seconds = time.perf_counter() - middle - (middle - start)
-print(seconds / int(toys), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+# getrusage would give the parent's peak, if that is higher.
+peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+print(seconds / int(toys), int(peak) / 1024)
 """
 
 

@@ -35,6 +35,7 @@ _FEW_DIPS, _MOST_DIPS = 2, 12
 _STRAIN = 0.25  # a relative change of a rate that is far from linear
 _BEND = 0.5  # of a constraint's curvature, taken away by a response; at 1 none is left
 _MOST_AXES = 6
+_LIKELY_PULL = 3.0
 _SCATTERED = 8  # starts for each axis
 
 
@@ -193,6 +194,11 @@ class Explorer:
         if not rows.size:
             return Starts.none(start.shape[1])
 
+        # Starts within a wide radius lie far apart, so the likelier pulls get a set of their own.
+        again = rows[radius[rows] > 2 * _LIKELY_PULL]
+        radii = np.append(radius[rows], np.full(len(again), _LIKELY_PULL))
+        rows = np.append(rows, again)
+
         count = min(_MOST_AXES, max(1, int(np.count_nonzero(widths[rows], axis=1).max())))
         axes = np.argsort(-leverage[rows].max(axis=2), axis=1)[:, :count]
         cube = 2 * spread_evenly(_SCATTERED * count, count + 1) - 1
@@ -203,7 +209,9 @@ class Explorer:
         x = np.where(precisions > 0, data.centres, start)[owners]
         centre = own_bounds.clip(x)
         x[each, axes] += (
-            np.tile(pulls, (len(rows), 1)) * radius[owners, None] * widths[owners[:, None], axes]
+            np.tile(pulls, (len(rows), 1))
+            * radii.repeat(len(cube))[:, None]
+            * widths[owners[:, None], axes]
         )
         x = centre + 0.97 * (own_bounds.clip(x) - centre)
         if self.factors_multiply:  # Each signal strength then has its own solution for them.
