@@ -18,7 +18,14 @@ from symcalc.inference.asymptotics import (
     cls_at,
     following,
 )
-from symcalc.inference.crossings import LOST, TOO_FAR, Crossings, crossings
+from symcalc.inference.crossings import (
+    LOST,
+    TOO_FAR,
+    Confirm,
+    Crossings,
+    confirmed_crossings,
+    crossings,
+)
 from symcalc.inference.fit import CLOSE, checked, is_better
 from symcalc.inference.hypotheses import Asimov, Hypotheses
 from symcalc.inference.likelihood import Fit, Starts
@@ -32,21 +39,31 @@ from symcalc.results import Notice
 LogCLs = Callable[[Array, Index, Index], Array]
 
 _SEARCH = 1e8  # limits are sought within this factor of the rough error
-_MOST_ROUNDS = 6
 _ANOTHER_CLS = 0.1  # in its logarithm; at a limit, that moves the limit by about 2%
 _TOO_SMALL = np.log(1e-4)  # so small a CLs excludes, whichever minimum it comes from
 
 
 def solve_for_limits(
-    log_cls: Callable[[Array, Index], Array], cl: float, null: float, guess: Array, scale: Array
+    log_cls: Callable[[Array, Index], Array],
+    cl: float,
+    null: float,
+    guess: Array,
+    scale: Array,
+    confirm: Confirm | None = None,
 ) -> Crossings:
-    """How far above the null each curve of ``log_cls(values, curves)`` falls to 1 − cl."""
+    """How far above the null each curve of ``log_cls(values, curves)`` falls to 1 − cl.
+
+    ``guess`` and the rough error ``scale`` are (curves,). For ``confirm``, see ``crossings.py``.
+    """
 
     def ratio(distance: Array, curves: Index) -> Array:
         share: Array = np.maximum(log_cls(null + distance, curves) / np.log1p(-cl), 0)
         return np.sqrt(share)
 
-    return crossings(ratio, guess, scale / _SEARCH, scale * _SEARCH, scale * FAR)
+    least, greatest, far = scale / _SEARCH, scale * _SEARCH, scale * FAR
+    if confirm is None:
+        return crossings(ratio, guess, least, greatest, far)
+    return confirmed_crossings(ratio, guess, least, greatest, far, confirm)
 
 
 class AsymptoticLimits:
@@ -190,19 +207,14 @@ class AsymptoticLimits:
         scale = self.scale[points]
         distances = scale * 2.5 * 1.4 ** SIGMAS[columns]  # a first guess
         distances[columns == OBSERVED] += self._farthest_best_fit()
-        status, pending = np.full(len(points), LOST), np.arange(len(points))
-        for _ in range(_MOST_ROUNDS):
-            distances[pending], status[pending] = solve_for_limits(
-                lambda values, i, curves=pending: log_cls(values, curves[i]),  # type: ignore[misc]
-                cl,
-                hypotheses.null,
-                distances[pending],
-                scale[pending],
-            )
-            pending = log_cls.confirm(status != TOO_FAR)
-            if not pending.size:
-                break
-        status[pending] = LOST  # Lower minima were still turning up.
+        distances, status = solve_for_limits(
+            log_cls,
+            cl,
+            hypotheses.null,
+            distances,
+            scale,
+            confirm=lambda status: log_cls.confirm(status != TOO_FAR),
+        )
         self._deciding = log_cls.latest_fits()
         if (status == LOST).any():
             value = hypotheses.null + distances[status == LOST][0]

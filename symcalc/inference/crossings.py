@@ -14,6 +14,8 @@ from symcalc.arrays import Array, Index, Mask
 #: Of some distances and the rows that they belong to. It is inf beyond the edge of its domain, and
 #: NaN where a fit failed.
 Ratio = Callable[[Array, Index], Array]
+#: Given each row's status, it searches where they ended, and returns the rows with a lower minimum.
+Confirm = Callable[[Index], Index]
 
 #: How a search ended: at 1; above 1 even at the least distance; below 1 even at the greatest; at
 #: the edge of the domain; or where the fits fail.
@@ -24,6 +26,7 @@ _EDGE_ACCURACY = 1e-9
 _FIRST_STRIDE = 1.2  # in the logarithm of the distance
 _LEVEL = 0.01  # the power of the distance that a level ratio grows with
 _MOST_STEPS = 150
+_MOST_ROUNDS = 6
 
 
 class Crossings(NamedTuple):
@@ -113,3 +116,28 @@ def crossings(
     status[np.isfinite(outer_value) & (status == EDGE)] = FOUND
     status[np.isnan(outer_value) & ((status == EDGE) | (status == TOO_NEAR))] = LOST
     return Crossings(np.exp(here), status)
+
+
+def confirmed_crossings(
+    ratio: Ratio, guess: Array, least: Array, greatest: Array, far: Array, confirm: Confirm
+) -> Crossings:
+    """``crossings`` by local fits, sought again wherever ``confirm`` finds a lower minimum.
+
+    A row with no room between its two distances is ``TOO_NEAR``. One in which lower minima are
+    still turning up at the end is ``LOST``.
+    """
+    distance, status = guess.copy(), np.full(len(guess), TOO_NEAR)
+    pending = np.flatnonzero(greatest > least)
+
+    def of_pending(distances: Array, some: Index) -> Array:
+        return ratio(distances, pending[some])
+
+    for _ in range(_MOST_ROUNDS):
+        if not pending.size:
+            break
+        distance[pending], status[pending] = crossings(
+            of_pending, distance[pending], least[pending], greatest[pending], far[pending]
+        )
+        pending = confirm(status)
+    status[pending] = LOST
+    return Crossings(distance, status)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from symcalc.arrays import Array, Index, Mask, for_points
-from symcalc.inference.crossings import EDGE, FOUND, LOST, TOO_FAR, TOO_NEAR, crossings
+from symcalc.inference.crossings import EDGE, FOUND, LOST, TOO_FAR, TOO_NEAR, confirmed_crossings
 from symcalc.inference.fit import TIE, checked
 from symcalc.inference.likelihood import AnyLikelihood, Data, Fit
 from symcalc.inference.profile import Profile, Walkers
@@ -15,7 +15,6 @@ from symcalc.inference.test_statistics import root_t_mu
 FAR = 1e3
 
 _NEAREST, _FARTHEST = 1e-7, 1e8  # an end is sought within these factors of the rough error
-_MOST_ROUNDS = 6
 
 
 @dataclass(frozen=True)
@@ -85,26 +84,15 @@ def ends_around(profile: Profile, rows: Index, centres: Fit, sigmas: float) -> E
         fit = walkers.move(centre[which] + sides[which] * distance, which)
         return root_t_mu(fit, best.take(which)) / sigmas
 
-    distance, status = sigmas * scale, np.full(len(both), TOO_NEAR)
+    def confirm(status: Index) -> Index:
+        ended = np.flatnonzero(np.isin(status, (FOUND, EDGE, LOST)))
+        return np.flatnonzero(walkers.confirm(ended))
+
     least = scale * _NEAREST
     greatest = np.minimum(scale * _FARTHEST + 10 * np.abs(centre - profile.null), room)
     far = scale * FAR + 2 * np.abs(centre - profile.null)
-    pending = moving = np.flatnonzero(greatest > least)
-    for _ in range(_MOST_ROUNDS):
-        if not pending.size:
-            break
-        distance[pending], status[pending] = crossings(
-            lambda d, i, pending=pending: ratio(d, pending[i]),  # type: ignore[misc]
-            distance[pending],
-            least[pending],
-            greatest[pending],
-            far[pending],
-        )
-        pending = np.flatnonzero(
-            walkers.confirm(moving[np.isin(status[moving], (FOUND, EDGE, LOST))])
-        )
+    distance, status = confirmed_crossings(ratio, sigmas * scale, least, greatest, far, confirm)
 
-    status[pending] = LOST  # Lower minima were still turning up.
     starts_on_edge = (status == TOO_NEAR) | ((status == EDGE) & (distance < 100 * least))
     ends = centre + sides * np.where(starts_on_edge, 0, distance)
     ends = np.where(status == TOO_FAR, bound, ends)
