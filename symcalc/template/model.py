@@ -9,6 +9,7 @@ import numpy as np
 from symcalc.errors import InputError, require
 from symcalc.files.documents import read_document
 from symcalc.files.paths import PathLike
+from symcalc.inference.hypotheses import Focus
 from symcalc.inference.limits import LimitOptions
 from symcalc.inference.methods import MethodOptions, ToyOptions
 from symcalc.inference.minuit import NegativeLogLikelihood
@@ -191,7 +192,7 @@ class TemplateModel:
             of a Dask cluster to run them on.
         """
         chosen = self._likelihood(likelihood, prior_a, prior_b)
-        question = Question.about(chosen, poi, null, fix, start)
+        question = Question.about(chosen, Focus(poi, null, fix, start))
         return question.significance(MethodOptions(method, toys, seed, jobs, scheduler), asimov)
 
     def limit(
@@ -230,7 +231,7 @@ class TemplateModel:
             As for ``significance``.
         """
         chosen = self._likelihood(likelihood, prior_a, prior_b)
-        question = Question.about(chosen, poi, null, fix, start)
+        question = Question.about(chosen, Focus(poi, null, fix, start))
         how = MethodOptions(method, toys, seed, jobs, scheduler)
         options = LimitOptions.checked(question.hypotheses, cl, mu, asimov, cls_only, how)
         return question.limit(options)
@@ -260,7 +261,7 @@ class TemplateModel:
             As for ``significance``.
         """
         chosen = self._likelihood(likelihood, prior_a, prior_b)
-        question = Question.about(chosen, poi, null, fix, start)
+        question = Question.about(chosen, Focus(poi, null, fix, start))
         return question.interval(cl, method)
 
     def negative_log_likelihood(

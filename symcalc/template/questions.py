@@ -7,7 +7,7 @@ import numpy as np
 
 from symcalc.errors import InputError, NoAnswerError, listing, unknown
 from symcalc.inference.fit import search
-from symcalc.inference.hypotheses import Hypotheses
+from symcalc.inference.hypotheses import Focus, Hypotheses
 from symcalc.inference.interval import interval
 from symcalc.inference.likelihood import IMPOSSIBLE
 from symcalc.inference.limits import LimitOptions, limit
@@ -30,21 +30,15 @@ class Question:
     hypotheses: Hypotheses
 
     @classmethod
-    def about(
-        cls,
-        likelihood: TemplateLikelihood,
-        poi: str | None,
-        null: float,
-        fix: Mapping[str, float] | None,
-        start: Mapping[str, float] | None,
-    ) -> "Question":
+    def about(cls, likelihood: TemplateLikelihood, focus: Focus) -> "Question":
         """From the options of ``TemplateModel.significance``, checked."""
-        spec = likelihood.spec
+        spec, fix, start = likelihood.spec, focus.fix, focus.start
         for option, values in (("fix", fix), ("start", start)):
             for name in () if values is None else argument(option, values).entries():
                 _check_fitted(spec, name, option)
-        name = _default_poi(spec, fix or {}) if poi is None else _named_poi(spec, poi)
-        hypotheses = Hypotheses.about(likelihood, name, null, fix, start).with_signal_shape_found()
+        poi = _default_poi(spec, fix or {}) if focus.poi is None else _named_poi(spec, focus.poi)
+        hypotheses = Hypotheses.about(likelihood, poi, focus.null, fix, start)
+        hypotheses = hypotheses.with_signal_shape_found()
         return cls(likelihood.with_parameters(hypotheses.likelihood.parameters), hypotheses)
 
     def significance(self, options: MethodOptions, asimov: str | None) -> Significance:
