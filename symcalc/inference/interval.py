@@ -68,18 +68,22 @@ def interval(
     )
     notices += _about_pieces(batch, ends, rows, pieces) or _about_minima(hypotheses, profile, ends)
 
-    every = sorted([ends.values[0].tolist(), *pieces.values.tolist()])
+    every_piece = None
+    if rows.size and not batch.as_arrays:
+        spans = sorted([ends.values[0].tolist(), *pieces.values.tolist()])
+        every_piece = tuple(Interval(*span) for span in spans)
+    lower, upper = ends.values.T  # (points,)
     # A best value on an end that is exactly 0 can lie beyond it by rounding.
-    best = np.fmin(np.fmax(profile.best.x[:, hypotheses.poi], ends.values[:, 0]), ends.values[:, 1])
+    best = np.fmin(np.fmax(profile.best.x[:, hypotheses.poi], lower), upper)
     result = ConfidenceInterval(
         name,
         best,
-        Interval(*ends.values.T),
+        Interval(lower, upper),
         level,
         method,
         model,
         "observed" if has_data else "expected",
-        tuple(Interval(*p) for p in every) if rows.size and not batch.as_arrays else None,
+        every_piece,
         tuple(notices),
         fixed=hypotheses.fixed,
     )

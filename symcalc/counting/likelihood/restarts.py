@@ -58,9 +58,11 @@ class Explorer:
         """Starts for the rows whose lowest minimum may not be ``best``."""
         parts = [Starts.none(start.shape[1])]
         rows = np.flatnonzero(best.converged)
-        if self._bent.size and rows.size:
+        if self._curved_places.size and rows.size:
             size = max(
-                1, _SCAN_NUMBERS // (len(GRID) * len(self._bent) * self.rates.yields.shape[1])
+                1,
+                _SCAN_NUMBERS
+                // (len(GRID) * len(self._curved_places) * self.rates.yields.shape[1]),
             )
             for part in np.array_split(rows, -(-len(rows) // size)):
                 found = self._dips(best.x[part], data.take(part), bounds.take(part))
@@ -70,13 +72,13 @@ class Explorer:
         return Starts.joined(parts)
 
     @cached_property
-    def _curved(self) -> Entries:
+    def _curved_entries(self) -> Entries:
         return self.entries.take(~self.entries.is_straight)
 
     @cached_property
-    def _bent(self) -> Index:
-        """The places of the parameters to which some cell responds in a curve."""
-        return np.unique(self.rates.layout.places[self._curved.parameter])
+    def _curved_places(self) -> Index:
+        """The places of the parameters to which some cell responds in a curve, (K,)."""
+        return np.unique(self.rates.layout.places[self._curved_entries.parameter])
 
     @cached_property
     def _free_factors(self) -> Entries:
@@ -90,11 +92,14 @@ class Explorer:
         return bool(np.bincount(self._free_factors.cell).max(initial=0) > 1)
 
     def _dips(self, x: Array, data: Counts, bounds: Bounds) -> Starts:
-        """Scan each bent response along the grid, and start in the other dips of its profile."""
+        """Scan each curved response along the grid, and start in the other dips of its profile."""
         profile = self._profiles(x, data, bounds)  # (rows, K, grid)
         walls = np.pad(profile, ((0, 0), (0, 0), (1, 1)), constant_values=np.inf)
         is_dip = (profile < walls[..., :-2]) & (profile <= walls[..., 2:])
-        now, edges = x[:, self._bent, None], np.pad(GRID, 1, constant_values=(-np.inf, np.inf))
+        now, edges = (
+            x[:, self._curved_places, None],
+            np.pad(GRID, 1, constant_values=(-np.inf, np.inf)),
+        )
         is_dip &= (now < edges[:-2]) | (now > edges[2:]) | (profile < -_PROMISING)
         depth = np.where(is_dip, profile, np.inf).reshape(len(x), -1)
 
@@ -104,16 +109,16 @@ class Explorer:
         rows, ranks = np.nonzero((depth < _PROMISING) | ((depth < 2 * CLOSE) & (rank < few)))
         which, at = np.divmod(order[rows, ranks], len(GRID))
         starts = x[rows]
-        starts[np.arange(len(rows)), self._bent[which]] = GRID[at]
+        starts[np.arange(len(rows)), self._curved_places[which]] = GRID[at]
         return Starts(rows, starts)
 
     def _profiles(self, x: Array, data: Counts, bounds: Bounds) -> Array:
-        """About how −ln L changes with each bent parameter on the grid, (rows, K, grid).
+        """About how −ln L changes with each curved parameter on the grid, (rows, K, grid).
 
         That parameter's responses are exact. The others are fitted again in their linear
         approximation, and the regions' terms are parabolas.
         """
-        places, here = self._bent, Products(self.rates, x, data.points)
+        places, here = self._curved_places, Products(self.rates, x, data.points)
         change = self._rates_on_grid(here) - here.rates[:, None, None]
         terms = poisson(data.counts, here.rates, data.counts - here.rates)
         constraints = self.constraints.at(x, data)
@@ -135,7 +140,7 @@ class Explorer:
         return np.where((lower < GRID) & (upper > GRID) & np.isfinite(profile), profile, np.inf)
 
     def _rates_on_grid(self, here: Products) -> Array:
-        """The rates with each bent parameter alone moved to the grid, (rows, K, grid, regions)."""
+        """The rates with each curved parameter alone on the grid, (rows, K, grid, regions)."""
         factor, shift = self._responses(here.x, here.points)
         others = here.product[:, None] / factor
         on_grid = self._on_grid(here.points) if self.rates.varies_by_point else self._shared_grid
@@ -162,11 +167,11 @@ class Explorer:
         return factor, factor * shift
 
     def _responses(self, x: Array, points: Index) -> tuple[Array, Array]:
-        """Each bent parameter's factor on each cell, and its shift of it, both (rows, K, cells)."""
-        shape = len(x), len(self._bent), self.rates.yields.shape[1]
+        """Each curved parameter's factor on each cell, and its shift, both (rows, K, cells)."""
+        shape = len(x), len(self._curved_places), self.rates.yields.shape[1]
         factor, shift = np.ones(shape), np.zeros(shape)
         column = np.full(x.shape[1], -1)
-        column[self._bent] = np.arange(len(self._bent))
+        column[self._curved_places] = np.arange(len(self._curved_places))
         for response in self.rates.responses:
             own = column[response.places] >= 0
             values = response.values(x, points)[:, own]
@@ -184,47 +189,51 @@ class Explorer:
         shared = self.rates.layout.shared
         precisions = for_points(self.constraints.precisions, data.points)
         widths = np.where(bounds.free & (precisions > 0), precisions**-0.5, 0)[:, :shared]
-        here = Products(self.rates, best.x, data.points)
-        change = np.maximum(np.abs(here.jacobian[:, :shared]), self._swings(here))
-        leverage = change / np.maximum(here.rates, data.counts / 2 + 0.1)[:, None]
-        # The relative change of each rate for a step of one width, (rows, parameters, regions).
-        leverage = np.nan_to_num(leverage) * widths[..., None]
-        radius = np.sqrt(2 * np.clip(np.nan_to_num(best.nll), 0, 200) + 2 * CLOSE)
+        leverage = self._leverage(best.x, data, widths)
+        radius = np.sqrt(2 * np.clip(np.nan_to_num(best.nll), 0, 200) + 2 * CLOSE)  # (rows,)
         rows = np.flatnonzero(self._is_doubtful(best, data, bounds, leverage, radius))
         if not rows.size:
             return Starts.none(start.shape[1])
 
-        # Starts within a wide radius lie far apart, so the likelier pulls get a set of their own.
+        # Each row gets a set of starts. Within a wide radius those lie far apart, so there the
+        # likelier pulls get a second set. From here on, rows and radii are (sets,).
         again = rows[radius[rows] > 2 * _LIKELY_PULL]
         radii = np.append(radius[rows], np.full(len(again), _LIKELY_PULL))
         rows = np.append(rows, again)
 
-        count = min(_MOST_AXES, max(1, int(np.count_nonzero(widths[rows], axis=1).max())))
-        axes = np.argsort(-leverage[rows].max(axis=2), axis=1)[:, :count]
-        cube = 2 * spread_evenly(_SCATTERED * count, count + 1) - 1
-        pulls = cube[:, :count] / np.maximum(np.linalg.norm(cube[:, :count], axis=1), 1)[:, None]
+        most_constrained = int(np.count_nonzero(widths[rows], axis=1).max())
+        count = min(_MOST_AXES, max(1, most_constrained))
+        axes = np.argsort(-leverage[rows].max(axis=2), axis=1)[:, :count]  # (sets, count)
+        directions, signal_shares = _within_unit_ball(count)
+        size = len(directions)
 
-        owners, axes = rows.repeat(len(cube)), axes.repeat(len(cube), axis=0)
-        own_bounds, each = bounds.take(owners), np.arange(len(owners))[:, None]
+        # From here on, each array has a row for each start.
+        owners, axes = rows.repeat(size), axes.repeat(size, axis=0)
+        pulls = np.tile(directions, (len(rows), 1)) * radii.repeat(size)[:, None]
+        own_bounds = bounds.take(owners)
         x = np.where(precisions > 0, data.centres, start)[owners]
         centre = own_bounds.clip(x)
-        x[each, axes] += (
-            np.tile(pulls, (len(rows), 1))
-            * radii.repeat(len(cube))[:, None]
-            * widths[owners[:, None], axes]
-        )
-        x = centre + 0.97 * (own_bounds.clip(x) - centre)
+        x[np.arange(len(x))[:, None], axes] += pulls * widths[owners[:, None], axes]
+        x = centre + 0.97 * (own_bounds.clip(x) - centre)  # short of the bounds
         if self.factors_multiply:  # Each signal strength then has its own solution for them.
-            x[:, 0] += np.tile(cube[:, count], len(rows)) * self._signal_range(data, widths)[owners]
+            x[:, 0] += np.tile(signal_shares, len(rows)) * self._signal_range(data, widths)[owners]
         scattered = self._at_the_datas_scale(own_bounds.clip(x), data.take(owners), own_bounds)
         return Starts(owners, scattered)
+
+    def _leverage(self, x: Array, data: Counts, widths: Array) -> Array:
+        """Each rate's relative change for a step of one width, (rows, shared, regions)."""
+        here = Products(self.rates, x, data.points)
+        slopes = np.abs(here.jacobian[:, : self.rates.layout.shared])
+        change = np.maximum(slopes, self._swings(here))
+        events = np.maximum(here.rates, data.counts / 2 + 0.1)
+        return np.asarray(np.nan_to_num(change / events[:, None]) * widths[..., None])
 
     def _swings(self, here: Products) -> Array:
         """The most that each curved response moves each rate at ±1, (rows, shared, regions).
 
         A slope would miss it where both variations lie on one side.
         """
-        layout, entries = self.rates.layout, self._curved
+        layout, entries = self.rates.layout, self._curved_entries
         places = layout.places[entries.parameter]
         size = broadcastable(np.maximum(np.abs(entries.up), np.abs(entries.down)), here.points)
         is_shift, cell = entries.kind == SHIFT, entries.cell
@@ -245,12 +254,12 @@ class Explorer:
         self, best: Fit, data: Counts, bounds: Bounds, leverage: Array, radius: Array
     ) -> Mask:
         """Which fits could have a rival within ``radius`` standard deviations, (rows,)."""
-        if np.count_nonzero(bounds.free, axis=1).max() < 2 and self._bent.size:
+        if np.count_nonzero(bounds.free, axis=1).max() < 2 and self._curved_places.size:
             return best.failed  # The scan along one parameter has seen everything.
         if is_wide(self.rates):
             return best.failed
         is_strained: Mask = leverage.max(axis=(1, 2)) * radius > _STRAIN
-        if (self._curved.kind == POWER).all():
+        if (self._curved_entries.kind == POWER).all():
             # With lines and exponentials, the curvature lost is (events − rate) · leverage².
             misfit = radius[:, None] * (np.sqrt(data.counts) + radius[:, None])
             is_strained &= (leverage**2 * misfit[:, None]).sum(axis=(1, 2)) > _BEND
@@ -279,3 +288,11 @@ class Explorer:
         )
         is_usable = (self.rates.at(fitted, data.points).rates > 0).all(axis=1, keepdims=True)
         return np.where(is_usable, fitted, x)
+
+
+def _within_unit_ball(dimensions: int) -> tuple[Array, Array]:
+    """Evenly spread points, (starts, dimensions), and one more number from −1 to 1 for each."""
+    cube = 2 * spread_evenly(_SCATTERED * dimensions, dimensions + 1) - 1
+    points, extra = cube[:, :dimensions], cube[:, dimensions]
+    lengths = np.linalg.norm(points, axis=1, keepdims=True)
+    return points / np.maximum(lengths, 1), extra
