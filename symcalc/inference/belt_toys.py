@@ -21,7 +21,7 @@ from symcalc.errors import NoAnswerError
 from symcalc.inference.asymptotics import held_fits
 from symcalc.inference.fit import local_fit
 from symcalc.inference.hypotheses import Hypotheses
-from symcalc.inference.importance import Drawn, Proposal
+from symcalc.inference.importance import Proposal, WeightedToys
 from symcalc.inference.methods import ToyOptions
 from symcalc.inference.profile import Profile
 from symcalc.inference.test_statistics import root_t_mu
@@ -162,7 +162,9 @@ class BeltToys:
         return p, np.sqrt(variance) / total
 
 
-def _sums(hypotheses: Hypotheses, truths: Array, basis: Array, seen: Array, toys: Drawn) -> _Sums:
+def _sums(
+    hypotheses: Hypotheses, truths: Array, basis: Array, seen: Array, toys: WeightedToys
+) -> _Sums:
     """Of some toys, against the data's −2 ln λ, ``seen``. ``truths`` is (nodes, P)."""
     likelihood, poi, data = hypotheses.likelihood, hypotheses.poi, toys.data
     bounds = likelihood.parameters.bounds(data.points).at_least(poi, hypotheses.null)

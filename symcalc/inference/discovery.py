@@ -2,24 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symcalc.arrays import Array, Index, Mask, broadcastable
 from symcalc.inference.fit import checked
+from symcalc.inference.fit_pair import FitPair
 from symcalc.inference.hypotheses import Asimov, Hypotheses
 from symcalc.inference.low_counts import rests_on_few_events
 from symcalc.inference.methods import Method
 from symcalc.inference.plateaus import plateaus
 from symcalc.inference.profile import Profile
-from symcalc.inference.rstar import (
-    Comparison,
-    check_poisson,
-    is_too_curved,
-    median_modified_root,
-    modified_root,
-)
+from symcalc.inference.rstar import ModifiedRoot, check_poisson, median_modified_root, modified_root
+from symcalc.inference.rstar_obstacles import Obstacle
 from symcalc.inference.test_statistics import signed_root
 
 # With P parameters and linear rates of at least ν, r* − r is below about √(P/ν)/2. So many events
@@ -74,8 +71,8 @@ class DiscoveryTest(NamedTuple):
     rstar : (points,)
         The modified root; for Asimov data, that of the median outcome. It is NaN where it does not
         exist, or was not needed.
-    too_curved : (points,)
-        Where it has none because the rates bend too strongly, which spoils the signed root too.
+    obstacles : (points,)
+        Where it was needed and is NaN, each ``Obstacle`` to it.
     mu, excess : (points,)
     signal_shape : (points, shape parameters)
         From the free fit, for observed data.
@@ -91,11 +88,21 @@ class DiscoveryTest(NamedTuple):
     few_events: Mask
     rival_z: Array
     rstar: Array
-    too_curved: Mask
+    obstacles: NDArray[Any]  # of integers
     mu: Array | None = None
     excess: Array | None = None
     signal_shape: Array | None = None
     unbounded: Mask | None = None
+
+    @property
+    def why_no_rstar(self) -> Index:
+        """The ``obstacles``, with 0 where r* exists, (points,)."""
+        return np.where(np.isnan(self.rstar), self.obstacles, 0)
+
+    @property
+    def too_curved(self) -> Mask:
+        """Where the rates bend too strongly for r*, which spoils the signed root too, (points,)."""
+        return Obstacle.CURVED.is_among(self.obstacles) & (np.abs(self.z) > _WORTH_A_WARNING)
 
 
 def expected_test(
@@ -173,7 +180,7 @@ def _test(hypotheses: Hypotheses, profile: Profile) -> DiscoveryTest:
         rests_on_few_events(likelihood, data, poi, null, best, backgrounds),
         _rival_z(profile, z),
         np.full(len(z), np.nan),
-        np.zeros(len(z), dtype=bool),
+        np.zeros(len(z), dtype=np.intp),
     )
 
 
@@ -183,7 +190,7 @@ def _with_rstar(
     profile: Profile,
     method: Method | None,
     may_differ: Mask,
-    statistic: Callable[[Comparison], Array],
+    statistic: Callable[[FitPair], ModifiedRoot],
 ) -> DiscoveryTest:
     """The signal's shape is held at its best fit, so r* is local as the signed root is."""
     likelihood = hypotheses.likelihood
@@ -196,14 +203,9 @@ def _with_rstar(
     x = null.x.copy()
     x[:, shape] = best.x[:, shape]
     bounds = profile.bounds.holding(shape, best.x[:, shape])
-    fits = Comparison(likelihood, profile.data, profile.poi, bounds, null._replace(x=x), best)
+    fits = FitPair(likelihood, profile.data, profile.poi, bounds, null._replace(x=x), best)
     rows = np.flatnonzero(may_differ | (method is Method.RSTAR))
-    test.rstar[rows] = statistic(fits.take(rows))
-    rows = rows[np.isnan(test.rstar[rows]) & (np.abs(test.z[rows]) > _WORTH_A_WARNING)]
-    if rows.size and is_checked and not likelihood.is_convex:
-        lacking = fits.take(rows)
-        with np.errstate(all="ignore"):
-            test.too_curved[rows] = lacking.at_held.is_regular & is_too_curved(lacking)
+    test.rstar[rows], test.obstacles[rows] = statistic(fits.take(rows))
     return test
 
 

@@ -18,7 +18,7 @@ from symcalc.inference.methods import ToyOptions
 T = TypeVar("T")
 
 
-class Drawn(NamedTuple):
+class WeightedToys(NamedTuple):
     """A chunk of toys, all drawn at one of the mixture's vectors.
 
     Attributes
@@ -61,7 +61,7 @@ class Proposal:
         return np.asarray(self.sizes / self.sizes.sum())
 
     def run(
-        self, work: Callable[[Drawn], T], options: ToyOptions, stream: int, chunk: int
+        self, work: Callable[[WeightedToys], T], options: ToyOptions, stream: int, chunk: int
     ) -> Iterator[T]:
         """Yield ``work`` of each chunk. Runs of different ``stream`` are independent."""
         # Each toy takes its vector at random, so the toys are independent draws of the mixture.
@@ -76,14 +76,14 @@ class Proposal:
         )
 
     def _worked(
-        self, work: Callable[[Drawn], T], source: int, rng: "np.random.Generator", size: int
+        self, work: Callable[[WeightedToys], T], source: int, rng: "np.random.Generator", size: int
     ) -> T:
         data, occurrences = self.likelihood.toys(self.vectors[source], rng, size)
         if len(self.vectors) == 1:
-            return work(Drawn(data, occurrences, source, np.zeros((len(data), 1))))
+            return work(WeightedToys(data, occurrences, source, np.zeros((len(data), 1))))
         logs = log_likelihoods(self.likelihood, self.vectors, data)
         mixture = np.logaddexp.reduce(logs + np.log(self.shares), axis=1, keepdims=True)
-        return work(Drawn(data, occurrences, source, logs - mixture))
+        return work(WeightedToys(data, occurrences, source, logs - mixture))
 
 
 def log_likelihoods(likelihood: AnyLikelihood, vectors: Array, data: Data) -> Array:

@@ -6,12 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from symcalc import kernels
-from symcalc.arrays import Index, Mask
+from symcalc.arrays import Array, Index, Mask
 from symcalc.errors import NoAnswerError
 from symcalc.inference.batch import Batch
 from symcalc.inference.derived_poi import rests_on_limit
 from symcalc.inference.feldman_cousins import DEFAULT_TOYS, ExactInterval, feldman_cousins
 from symcalc.inference.fit import CLOSE, checked
+from symcalc.inference.fit_pair import FitPair
 from symcalc.inference.hypotheses import Hypotheses
 from symcalc.inference.low_counts import (
     RSTAR_REMEDY,
@@ -25,13 +26,8 @@ from symcalc.inference.plateaus import plateaus
 from symcalc.inference.profile import Profile
 from symcalc.inference.profile_interval import Ends, other_minima, other_pieces, profile_interval
 from symcalc.inference.results import ConfidenceInterval
-from symcalc.inference.rstar import (
-    Comparison,
-    check_poisson,
-    median_modified_root,
-    modified_root,
-    no_rstar,
-)
+from symcalc.inference.rstar import check_poisson, median_modified_root, modified_root
+from symcalc.inference.rstar_obstacles import Obstacle, no_rstar
 from symcalc.reading.level import confidence_level
 from symcalc.results import Interval, Notice
 
@@ -151,16 +147,24 @@ def _by_modified_root(
 ) -> tuple[Ends, list[Notice]]:
     """Where r* reaches ±``sigmas``. With no data, it is that of the median outcome."""
     check_poisson(hypotheses.likelihood)
-    root = modified_root if has_data else median_modified_root
-    exists = np.isfinite(root(Comparison.of(profile, hypotheses.points, checked(profile.best))))
+    statistic = modified_root if has_data else median_modified_root
     subject = "the data" if has_data else "the median outcome"
     remedy = "Use --method feldman-cousins, or the profile."
+    met = np.zeros(len(hypotheses.points), dtype=np.intp)  # the obstacles of each point so far
+
+    def root(fits: FitPair) -> Array:
+        values, obstacles = statistic(fits)
+        np.bitwise_or.at(met, fits.data.points, obstacles)
+        return values
+
+    exists = np.isfinite(root(FitPair.of(profile, hypotheses.points, checked(profile.best))))
     if not exists.any():
-        raise NoAnswerError(no_rstar(hypotheses.batch, ~exists, subject, remedy)[0].message)
+        raise NoAnswerError(no_rstar(hypotheses.batch, met, subject, remedy)[0].message)
     ends = profile_interval(profile, sigmas, root)
     ends.values[~exists] = np.nan
-    is_missing = np.asarray(np.isnan(ends.values).any(axis=1))
-    return ends, no_rstar(hypotheses.batch, is_missing, subject, remedy)
+    is_missing = np.isnan(ends.values).any(axis=1)
+    met[met == 0] = Obstacle.NO_FIT  # Nothing else loses an end.
+    return ends, no_rstar(hypotheses.batch, np.where(is_missing, met, 0), subject, remedy)
 
 
 def _on_bound(profile: Profile, ends: Ends) -> Mask:

@@ -10,7 +10,7 @@ from symcalc.arrays import Array
 from symcalc.inference.asymptotics import OBSERVED, SIGMAS, held_fits
 from symcalc.inference.fit import checked, local_fit
 from symcalc.inference.hypotheses import Asimov, Hypotheses
-from symcalc.inference.importance import Drawn, Proposal, log_likelihoods, up_to
+from symcalc.inference.importance import Proposal, WeightedToys, log_likelihoods, up_to
 from symcalc.inference.likelihood import Bounds
 from symcalc.inference.methods import ToyOptions
 from symcalc.inference.tally import Tails, Tally
@@ -123,7 +123,7 @@ class LimitToys:
         return up_to(self.no_signal, best.x[0], depth) if depth > _DEEP else nothing
 
 
-def _chunk(hypotheses: Hypotheses, vectors: Array, tested: int, toys: Drawn) -> list[Tally]:
+def _chunk(hypotheses: Hypotheses, vectors: Array, tested: int, toys: WeightedToys) -> list[Tally]:
     """√q̃_μ at each value, weighted to no signal and to that one.
 
     The first of the ``vectors`` has no signal, and the next ``tested`` have the values.

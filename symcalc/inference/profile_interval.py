@@ -8,9 +8,9 @@ import numpy as np
 from symcalc.arrays import Array, Index, Mask, for_points
 from symcalc.inference.crossings import EDGE, FOUND, LOST, TOO_FAR, TOO_NEAR, confirmed_crossings
 from symcalc.inference.fit import TIE, checked
+from symcalc.inference.fit_pair import FitPair
 from symcalc.inference.likelihood import AnyLikelihood, Data, Fit
 from symcalc.inference.profile import Profile, Walkers
-from symcalc.inference.rstar import Comparison
 from symcalc.inference.test_statistics import root_t_mu
 
 #: A profile that is level at this many times the rough error stays so.
@@ -22,7 +22,7 @@ _NEAREST, _FARTHEST = 1e-7, 1e8  # an end is sought within these factors of the 
 _SETTLED = 1e-4
 
 #: A signed root of a higher order, such as r*.
-Root = Callable[[Comparison], Array]
+Root = Callable[[FitPair], Array]
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ def ends_around(
         anew = np.flatnonzero(has_moved & np.isfinite(plain))
         if anew.size:
             ends = which[anew]
-            fits = Comparison.of(profile, rows[both[ends]], fit.take(anew))
+            fits = FitPair.of(profile, rows[both[ends]], fit.take(anew))
             adjustment[ends], adjusted_at[ends] = root(fits) - fits.root, distance[anew]
         return np.where(np.isinf(plain), plain, plain - sides[which] * adjustment[which]) / sigmas
 

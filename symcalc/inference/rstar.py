@@ -11,105 +11,38 @@ the canonical parameter φ(x) = Σ ∂ν(x̂)·ln ν(x). Where r* does not exist
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from symcalc.arrays import Array, Index, Mask
+from symcalc.arrays import Array, Index, Mask, for_points
 from symcalc.errors import InputError
-from symcalc.inference.arrow import Arrow
-from symcalc.inference.batch import Batch
-from symcalc.inference.fit import local_fit
-from symcalc.inference.likelihood import AnyLikelihood, Bounds, Data, Fit
-from symcalc.inference.moments import Moments
-from symcalc.inference.profile import Profile
-from symcalc.inference.test_statistics import signed_root
-from symcalc.results import Notice
+from symcalc.inference.fit_pair import FitPair
+from symcalc.inference.likelihood import AnyLikelihood
+from symcalc.inference.rstar_obstacles import Obstacle
 
 #: A count with a lower mean than this has the median 0, where the fit is on a bound.
 LEAST_MEAN = math.log(2)
 
 _NEAR_ZERO = 0.1  # within this of r = 0, ln(q/r)/r drowns in the fits' errors and is interpolated
 _AROUND = _NEAR_ZERO * np.array([-2, -1, 1, 2])  # from these distances, in errors
-_STATIONARY = 1e-4  # the squared distance from a fit to where its gradient vanishes, in errors
 _MOST_CURVED = 0.4  # beyond this, r* was no closer to toys than r is
 _TAKES_PART = 0.05  # of r: the shift, in errors, of a parameter that matters to the test
+_EMPTIED = 1e-6  # of a region's usual rate
+_IRREGULAR = Obstacle.BOUND | Obstacle.UNDETERMINED | Obstacle.SLOPE
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """Two fits of each of some data sets: with the parameter of interest held, and the best.
+class ModifiedRoot(NamedTuple):
+    """r*, or what it adds to r. Where that is NaN, ``obstacles`` says why. Both are (rows,)."""
 
-    Attributes
-    ----------
-    bounds
-        Those of the best fit.
-    """
-
-    likelihood: AnyLikelihood
-    data: Data
-    poi: int
-    bounds: Bounds
-    held: Fit
-    best: Fit
+    values: Array
+    obstacles: Index
 
     @staticmethod
-    def of(profile: Profile, rows: Index, held: Fit) -> "Comparison":
-        """Of a held fit for each of some ``rows`` of a profile."""
-        data, bounds = profile.data.take(rows), profile.bounds.take(rows)
-        best = profile.best.take(rows)
-        return Comparison(profile.likelihood, data, profile.poi, bounds, held, best)
-
-    def take(self, rows: Index) -> "Comparison":
-        data, bounds = self.data.take(rows), self.bounds.take(rows)
-        return replace(
-            self, data=data, bounds=bounds, held=self.held.take(rows), best=self.best.take(rows)
-        )
-
-    def held_at(self, values: Array) -> "Comparison":
-        """With the held fit at other values of the parameter of interest, (rows,)."""
-        bounds = self.bounds.holding(self.poi, values)
-        return replace(self, held=local_fit(self.likelihood, self.data, self.best.x, bounds))
-
-    @cached_property
-    def root(self) -> Array:
-        """r, (rows,)."""
-        return signed_root(self.held, self.best, self.poi)
-
-    @cached_property
-    def moments(self) -> Moments:
-        return self.likelihood.moments(self.best.x, self.held.x, self.data)
-
-    @cached_property
-    def at_best(self) -> "_Curvature":
-        return _Curvature.of(self.likelihood, self.data, self.best, self.bounds)
-
-    @cached_property
-    def at_held(self) -> "_Curvature":
-        bounds = self.bounds.holding(self.poi, self.held.x[:, self.poi])
-        return _Curvature.of(self.likelihood, self.data, self.held, bounds)
-
-
-@dataclass(frozen=True)
-class _Curvature:
-    """The Hessian among the parameters that a fit varied, and whether the fit is a regular one.
-
-    That is, inside its bounds, with no slope, and curved upwards in every direction.
-    """
-
-    varied: Mask
-    hessian: Arrow
-    is_regular: Mask
-
-    @staticmethod
-    def of(likelihood: AnyLikelihood, data: Data, fit: Fit, bounds: Bounds) -> "_Curvature":
-        _, gradient, whole = likelihood.derivatives(fit.x, data)
-        varied = bounds.free
-        hessian, gradient = Arrow.of(whole).among(varied), np.where(varied, gradient, 0)
-        is_stationary = np.vecdot(gradient, hessian.solve(gradient)) < _STATIONARY
-        is_inside = fit.converged & ~bounds.touched_by(fit.x).any(axis=1)
-        return _Curvature(varied, hessian, is_inside & is_stationary & hessian.is_positive())
+    def unless(obstacles: Index, values: Array) -> "ModifiedRoot":
+        """The values of the rows that have no ``Obstacle``."""
+        return ModifiedRoot(np.where(obstacles == 0, values, np.nan), obstacles)
 
 
 def check_poisson(likelihood: AnyLikelihood) -> None:
@@ -121,27 +54,17 @@ def check_poisson(likelihood: AnyLikelihood) -> None:
         )
 
 
-def no_rstar(batch: Batch, where: Mask, subject: str, remedy: str) -> list[Notice]:
-    """The warning for the points at which r* of some ``subject``, such as "the data", is NaN."""
-    message = (
-        f"r* does not exist for {subject}: a fit ends on a bound, as it does where a region has no "
-        "events, or leaves a parameter undetermined, or the rates bend too strongly in the "
-        f"nuisance parameters for its expansion. {remedy}"
-    )
-    return batch.flag("no_rstar", where, lambda _: message)
-
-
-def modified_root(fits: Comparison) -> Array:
-    """r* of the data, (rows,). On a lattice of counts it stands for the mid-p value."""
+def modified_root(fits: FitPair) -> ModifiedRoot:
+    """r* of the data. On a lattice of counts it stands for the mid-p value."""
     return _root_plus(_adjustment, fits)
 
 
-def median_modified_root(fits: Comparison) -> Array:
-    """r* of the median outcome, (rows,), from the fits of Asimov data."""
-    return _root_plus(_adjustment_to_the_median, fits)
+def median_modified_root(fits: FitPair) -> ModifiedRoot:
+    """r* of the median outcome, from the fits of Asimov data."""
+    return _root_plus(_adjustment_to_the_median, replace(fits, is_asimov=True))
 
 
-def _adjustment(fits: Comparison) -> Array:
+def _adjustment(fits: FitPair) -> ModifiedRoot:
     """ln(q/r)/r."""
     moments, free = fits.moments, fits.at_best.varied
     mixed = moments.mixed.among(free)
@@ -153,14 +76,15 @@ def _adjustment(fits: Comparison) -> Array:
     _, log_held = fits.at_held.hessian.slogdet()
     log_ratio = np.log(sign * cramer / fits.root) + log_mixed - log_information
     log_ratio += (log_best - log_held) / 2
-    exists = fits.at_best.is_regular & fits.at_held.is_regular & np.isfinite(log_ratio)
-    if exists.any():
-        exists &= ~is_too_curved(fits)
-    return np.where(exists, log_ratio / fits.root, np.nan)
+
+    obstacles = fits.at_best.obstacles | fits.at_held.obstacles
+    obstacles |= Obstacle.NOT_MONOTONIC.where(~np.isfinite(log_ratio))  # q/r is not positive
+    if fits.at_held.is_regular.any():
+        obstacles |= Obstacle.CURVED.where(fits.at_held.is_regular & _is_too_curved(fits))
+    return ModifiedRoot.unless(obstacles, log_ratio / fits.root)
 
 
-@np.errstate(all="ignore")
-def is_too_curved(fits: Comparison) -> Mask:
+def _is_too_curved(fits: FitPair) -> Mask:
     """Where the rates bend much in the nuisance parameters, within a standard deviation, (rows,).
 
     r* expands in that curvature. On the data that the best fit expects, linear rates would make the
@@ -169,16 +93,14 @@ def is_too_curved(fits: Comparison) -> Mask:
     """
     if fits.likelihood.is_convex:
         return np.zeros(len(fits.data), dtype=bool)
-    likelihood, nuisances = fits.likelihood, fits.at_held.varied
-    typical, _ = likelihood.asimov(fits.best.x, fits.data.points)
-    hessian = Arrow.of(likelihood.derivatives(fits.held.x, typical)[2]).among(nuisances)
+    hessian, nuisances = fits.expected_hessian_at_held(), fits.at_held.varied
     scores = fits.moments.held.among(nuisances)
     both_ways = hessian.trace_of_solved(scores) + scores.trace_of_solved(hessian)
     curvature = np.sqrt(np.abs(both_ways - 2 * nuisances.shape[1])) / np.abs(fits.root)
     return np.asarray(curvature > _MOST_CURVED)
 
 
-def _adjustment_to_the_median(fits: Comparison) -> Array:
+def _adjustment_to_the_median(fits: FitPair) -> ModifiedRoot:
     """What the median of r* lies above the r of Asimov data.
 
     Q = r²/2 is a function of the counts, with the gradient of ℓ and a curvature that comes from the
@@ -194,10 +116,12 @@ def _adjustment_to_the_median(fits: Comparison) -> Array:
     along -= np.vecdot(slopes, hessian.solve(slopes))
     across = trace - along / moments.variance
     shift = across / 2 - moments.third_cumulant / (6 * moments.variance)
-    return np.where(_median_is_inside(fits), _adjustment(fits) + shift / fits.root, np.nan)
+    adjustment, obstacles = _adjustment(fits)
+    obstacles |= Obstacle.EMPTY_MEDIAN.where(~_median_is_inside(fits))
+    return ModifiedRoot.unless(obstacles, adjustment + shift / fits.root)
 
 
-def _median_is_inside(fits: Comparison) -> Mask:
+def _median_is_inside(fits: FitPair) -> Mask:
     """Whether most outcomes have events where the test needs them, (rows,)."""
     moments, x = fits.moments, fits.best.x
     has_events = moments.variance**3 >= LEAST_MEAN * moments.third_cumulant**2
@@ -210,32 +134,49 @@ def _median_is_inside(fits: Comparison) -> Mask:
 
 
 @np.errstate(all="ignore")
-def _root_plus(adjustment: Callable[[Comparison], Array], fits: Comparison) -> Array:
+def _root_plus(adjustment: Callable[[FitPair], ModifiedRoot], fits: FitPair) -> ModifiedRoot:
     """r plus an adjustment that has a removable singularity at r = 0."""
     root = fits.root
-    found = np.where(np.isinf(root), root, np.nan)
+    added, obstacles = np.zeros(len(root)), Obstacle.NO_FIT.where(np.isnan(root))
     far = np.flatnonzero(np.isfinite(root) & (np.abs(root) >= _NEAR_ZERO))
     if far.size:
-        found[far] = root[far] + adjustment(fits if far.size == len(root) else fits.take(far))
+        added[far], obstacles[far] = adjustment(fits if far.size == len(root) else fits.take(far))
     near = np.flatnonzero(np.abs(root) < _NEAR_ZERO)
     if near.size:
-        near = near[fits.take(near).at_best.is_regular]
+        obstacles[near] = fits.take(near).at_best.obstacles
+        near = near[obstacles[near] == 0]
     if near.size:
-        found[near] = root[near] + _interpolated(adjustment, fits.take(near))
-    return found
+        added[near], obstacles[near] = _interpolated(adjustment, fits.take(near))
+
+    obstacles |= Obstacle.UNDETERMINED.where(np.isnan(added) & (obstacles == 0))
+    irregular = np.flatnonzero(obstacles & _IRREGULAR)
+    if irregular.size:
+        obstacles[irregular] |= Obstacle.EMPTY_REGION.where(_empties_a_region(fits.take(irregular)))
+    return ModifiedRoot.unless(obstacles, root + added)
 
 
-def _interpolated(adjustment: Callable[[Comparison], Array], fits: Comparison) -> Array:
+def _empties_a_region(fits: FitPair) -> Mask:
+    """Whether either fit takes the rate of a region with no events to zero, (rows,)."""
+    likelihood, points = fits.likelihood, fits.data.points
+    nominal = for_points(likelihood.parameters.nominal, points)
+    usual = likelihood.rates(np.where(nominal == 0, 1, nominal), points)  # A factor may be 0.
+    best, held = (likelihood.rates(fit.x, points) for fit in (fits.best, fits.held))
+    is_emptied = (fits.data.counts == 0) & (np.minimum(best, held) < _EMPTIED * usual)
+    return np.asarray(is_emptied.any(axis=1))
+
+
+def _interpolated(adjustment: Callable[[FitPair], ModifiedRoot], fits: FitPair) -> ModifiedRoot:
     """An adjustment at a small r, on the cubic through its values on either side."""
     unit = np.zeros(fits.best.x.shape)
     unit[:, fits.poi] = 1
     error = np.sqrt(fits.at_best.hessian.solve(unit)[:, fits.poi])
     values = fits.best.x[:, fits.poi, None] + error[:, None] * _AROUND  # (rows, 4)
     around = fits.take(np.arange(len(values)).repeat(len(_AROUND))).held_at(values.ravel())
-    roots, known = around.root.reshape(values.shape), adjustment(around).reshape(values.shape)
+    roots = around.root.reshape(values.shape)
+    known, obstacles = (array.reshape(values.shape) for array in adjustment(around))
     found = np.zeros(len(values))
     for node in range(len(_AROUND)):  # Lagrange's form
         others = np.delete(roots, node, axis=1)
         shares = (fits.root[:, None] - others) / (roots[:, node, None] - others)
         found += known[:, node] * shares.prod(axis=1)
-    return found
+    return ModifiedRoot(found, np.bitwise_or.reduce(obstacles, axis=1))

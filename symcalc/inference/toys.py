@@ -16,7 +16,7 @@ from symcalc import kernels
 from symcalc.arrays import Array
 from symcalc.inference.fit import is_better, local_fit
 from symcalc.inference.hypotheses import Hypotheses
-from symcalc.inference.importance import Drawn, Proposal, up_to
+from symcalc.inference.importance import Proposal, WeightedToys, up_to
 from symcalc.inference.likelihood import Bounds, Data
 from symcalc.inference.methods import ToyOptions
 from symcalc.inference.tally import TIE, Tally
@@ -138,7 +138,7 @@ def _chunk(
     vectors: Array,
     signed: bool,
     doubted: float,
-    toys: Drawn,
+    toys: WeightedToys,
 ) -> Tally:
     """Deficits fit slowly, so they are 0 unless ``signed``."""
     if closed_form is None:

@@ -14,7 +14,7 @@ from symcalc.inference.low_counts import FEW_EVENTS_MESSAGE, RSTAR_REMEDY
 from symcalc.inference.methods import Method, ToyOptions
 from symcalc.inference.notices import TOYS_REMEDY, at_bounds, failed_toys, unbounded
 from symcalc.inference.precision import until_precise
-from symcalc.inference.rstar import no_rstar
+from symcalc.inference.rstar_obstacles import no_rstar
 from symcalc.inference.toys import ClosedForm, DiscoveryToys, ToyZ
 from symcalc.results import Notice
 
@@ -75,7 +75,7 @@ def modified(test: DiscoveryTest, batch: Batch, remedy: str) -> Z:
         "With so few events the p-value moves in steps. r* counts about half the chance of the "
         f"outcome itself, so its Z can be above that of exact sums or toys. {remedy}"
     )
-    notices = no_rstar(batch, is_missing, subject, remedy)
+    notices = no_rstar(batch, test.why_no_rstar, subject, remedy)
     notices += batch.flag("mid_p", test.few_events & ~is_missing, lambda _: message)
     notices += large_correction(batch, test.z, test.rstar, remedy)
     return Z(test.rstar, notices)

@@ -66,6 +66,15 @@ def test_an_expected_z_that_takes_a_loose_background_as_true():
         assert not codes(CountingModel.from_options(**sound).expected(method="exact"))
 
 
+def test_a_reach_that_takes_a_loose_background_as_true():
+    """Its median outcome has 3 events or fewer, and none in the control region."""
+    loose = CountingModel.from_options(b=0.01, tau=1).reach(3, method="exact")
+    assert loose.s < 3
+    assert CountingModel.from_options(n=3, m=0, tau=1).observed(method="binomial").z < 1.2
+    assert codes(loose) == {"assumed_background"}
+    assert not codes(CountingModel.from_options(b=1, tau=8).reach(3, method="exact"))
+
+
 def test_a_row_with_no_rstar_is_no_failed_fit(tmp_path):
     (tmp_path / "rows.csv").write_text("s,b,n\n3,2,9\n1,0.1,0\n")
     found = CountingTable.load(tmp_path / "rows.csv").interval(method="rstar")

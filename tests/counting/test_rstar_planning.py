@@ -6,8 +6,8 @@ from pytest import approx
 from scipy.special import gammaincinv
 from scipy.stats import norm, poisson
 
-from symcalc import CountingModel, CountingTable
-from tests.notices import codes
+from symcalc import CountingModel, CountingTable, NoAnswerError
+from tests.notices import codes, messages
 
 model = CountingModel.from_options
 MODELS = [
@@ -73,11 +73,36 @@ def test_the_ceiling_is_that_of_the_constraint_s_own_count():
     assert (model(**options).reach(goal, method="rstar").scale is None) == (found.max_z < lower)
 
 
-@pytest.mark.parametrize("options", [{"b": 0}, {"b": 1e-9}, {"b": 0.1, "tau": 1}])
-def test_where_there_is_no_rstar_there_is_no_number(options):
-    found = model(**options).reach(3, method="rstar")
-    assert (found.s, codes(found)) == (None, {"no_rstar"})
-    assert "--method exact" in found.warnings[0].message
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"b": 0}, "with no background"),
+        ({"b": 1e-9}, "empty in most outcomes"),
+        ({"b": 0.1, "tau": 1}, "empty in most outcomes"),
+        ({"s": 5, "b": 0.1, "tau": 1}, "empty in most outcomes"),
+    ],
+)
+def test_where_there_is_no_rstar_there_is_no_answer(options, cause):
+    with pytest.raises(NoAnswerError, match=f"{cause}.*--method exact"):
+        model(**options).reach(3, method="rstar")
+
+
+def test_a_signal_with_no_rstar_is_not_called_insufficient():
+    """A background of 1 ± 3 keeps Z below 1 at any luminosity, which is an answer."""
+    found = model(s=3, b=1, sigma=3).reach(3, method="rstar")
+    assert (found.s, found.scale, codes(found)) == (None, None, {"no_rstar", "unreachable"})
+    signal, luminosity, *_ = str(found).splitlines()
+    assert signal.endswith("not found")
+    assert luminosity.endswith("none suffices")
+
+
+def test_rows_with_no_rstar_stay_null_and_each_cause_is_named(tmp_path):
+    (tmp_path / "t.csv").write_text("b\n0\n10\n1e-9\n")
+    found = CountingTable.load(tmp_path / "t.csv").reach(3, method="rstar")
+    assert np.isnan(found.column("s")).tolist() == [True, False, True]
+    first, second = messages(found, "no_rstar")
+    assert "line 2" in first and "with no background" in first
+    assert "line 4" in second and "empty in most outcomes" in second
 
 
 def test_rates_that_bend_strongly_are_named_by_both_methods():
@@ -86,7 +111,8 @@ def test_rates_that_bend_strongly_are_named_by_both_methods():
     bent = CountingModel.from_dict(tables)
     assert "curved_rates" in codes(bent.reach(1.5))
     found = bent.reach(1.5, method="rstar")
-    assert (found.s, "no_rstar" in codes(found)) == (None, True)
+    assert found.s is None
+    assert "the rates bend too strongly" in messages(found, "no_rstar")[0]
 
 
 def test_a_large_correction_is_named(monkeypatch):

@@ -14,7 +14,7 @@ from symcalc.inference.hypotheses import Asimov
 from symcalc.inference.methods import Method
 from tests import reference
 from tests.inference.kinds import KINDS, TAU, TEMPLATE, M, N, ask, profiled
-from tests.notices import codes
+from tests.notices import codes, messages
 
 
 def rstar(**options):
@@ -164,6 +164,53 @@ def test_a_model_that_fixes_no_signal_strength_has_none():
     model["backgrounds"] = {"b": {"yields": [3], "free": True}}
     with pytest.raises(NoAnswerError, match=r"r\* does not exist"):
         CountingModel.from_dict(model).significance(method="rstar")
+
+
+FREE = {"yields": [3, 6], "free": True}
+SAME_SIDE = {name: {"effects": {"b": {"up": 0.1, "down": 0.1}}} for name in "xyz"}
+
+
+@pytest.mark.parametrize(
+    ("observed", "signal", "background", "more", "cause"),
+    [
+        ([9, 0], [5, 0], FREE, {}, "a region has no events"),
+        ([9, 18], [1, 2], FREE, {}, "leaves a parameter undetermined"),
+        ([80], [40], {"yields": [100]}, {"systematics": SAME_SIDE}, "the rates bend"),
+    ],
+)
+def test_the_cause_of_having_none_is_named(observed, signal, background, more, cause):
+    tables = {"observed": observed, "signal": {"yields": signal}, "backgrounds": {"b": background}}
+    model = CountingModel.from_dict(tables | more)
+    (message,) = messages(model.observed(method="rstar"), "no_rstar")
+    assert cause in message
+    assert " or leaves " not in message
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"n": 2, "b": 0, "sigma": 1}, "a fit ends on a bound of a parameter"),
+        ({"n": 3, "m": 0, "tau": 1}, "a region has no events"),
+        ({"n": 0, "b": 3, "sigma": 1, "constraint": "lognormal"}, "a region has no events"),
+        ({"s": 0.2, "b": 0.1}, "a region that the test needs is empty in most outcomes"),
+    ],
+)
+def test_kernels_and_the_fits_of_an_interval_name_the_same_cause(options, cause):
+    model = CountingModel.from_options(**options)
+    for question in (model.significance, model.interval):
+        with pytest.raises(NoAnswerError, match=f": {cause}[.,]"):
+            question(method="rstar")
+
+
+@pytest.mark.parametrize("asimov", [None, Asimov.PREFIT])
+def test_no_hessian_is_taken_twice(monkeypatch, asimov):
+    """Asimov data need that of the held fit alone. Other data add the best fit's, and one more."""
+    tables = {"observed": [80], "signal": {"yields": [40]}, "backgrounds": {"b": {"yields": [100]}}}
+    experiment = CountingModel.from_dict(tables | {"systematics": SAME_SIDE})._experiment
+    taken, of = [], Arrow.of
+    monkeypatch.setattr(Arrow, "of", lambda hessian: taken.append(hessian) or of(hessian))
+    assert discovery_test(experiment, asimov, Method.ASYMPTOTIC).too_curved.all()
+    assert len(taken) == (3 if asimov is None else 1)
 
 
 def test_a_likelihood_for_finite_simulation_is_refused():

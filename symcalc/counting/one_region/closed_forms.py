@@ -7,6 +7,10 @@ import numpy as np
 
 from symcalc import kernels
 from symcalc.arrays import Array, Index, Mask
+from symcalc.counting.one_region.modified_roots import (
+    obstacles_to_observed,
+    obstacles_to_the_median,
+)
 from symcalc.counting.one_region.spec import OneRegion
 from symcalc.inference.discovery import DiscoveryTest, Labels
 from symcalc.inference.low_counts import carries_the_test, has_few_events
@@ -32,7 +36,8 @@ def expected(model: OneRegion) -> DiscoveryTest:
             z = kernels.z_asimov_onoff(s, *b, *tau)
         elif model.is_counted and len(b) == 2:
             z = kernels.z_asimov_two_controls(s, *b, *tau)
-        return _test(model, z, n, m)
+        test = _test(model, z, n, m)
+    return test._replace(obstacles=obstacles_to_the_median(model, test))
 
 
 def observed(model: OneRegion) -> DiscoveryTest:
@@ -53,7 +58,7 @@ def observed(model: OneRegion) -> DiscoveryTest:
         measured = np.where(np.isinf(tau), b, m / tau) if model.is_counted else b
         excess = n - measured.sum(axis=0)
         mu = np.full_like(excess, np.nan) if model.s is None else excess / model.s
-    return test._replace(mu=mu, excess=excess)
+    return test._replace(mu=mu, excess=excess, obstacles=obstacles_to_observed(model))
 
 
 def statistic(model: OneRegion, point: int) -> Callable[[Array], Array] | None:
@@ -105,7 +110,7 @@ def _test(model: OneRegion, z: Array, n: Array, m: Array) -> DiscoveryTest:
         _rests_on_few_events(model, z, n, m, fitted),
         np.full_like(z, np.nan),
         np.full_like(z, np.nan),
-        np.zeros(len(z), dtype=bool),
+        np.zeros(len(z), dtype=np.intp),
     )
 
 

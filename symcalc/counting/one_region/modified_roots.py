@@ -3,10 +3,11 @@
 import numpy as np
 
 from symcalc import kernels
-from symcalc.arrays import Array, Mask
+from symcalc.arrays import Array, Index, Mask
 from symcalc.counting.one_region.spec import OneRegion
 from symcalc.inference.discovery import DiscoveryTest
 from symcalc.inference.rstar import LEAST_MEAN
+from symcalc.inference.rstar_obstacles import Obstacle
 from symcalc.kernels import generated
 
 _NEAR_ZERO = 1e-4  # of r. Below it, the kernels that divide by r have under eight digits.
@@ -50,6 +51,19 @@ def median(model: OneRegion, test: DiscoveryTest) -> Array:
     root = np.where((test.z < _NEAR_ZERO) | np.isinf(test.z), test.z, root)
     has_few = (least_mean < LEAST_MEAN) | (s + b < LEAST_MEAN)
     return np.where(has_few | _is_on_a_bound(model, test), np.nan, root)
+
+
+def obstacles_to_observed(model: OneRegion) -> Index:
+    """Why ``observed`` is NaN, at the points where it is, (points,)."""
+    is_empty = np.asarray(model.n == 0)
+    if model.is_counted:
+        is_empty |= ((model.m == 0) & np.isfinite(model.tau)).any(axis=0)
+    return np.where(is_empty, Obstacle.EMPTY_REGION, Obstacle.BOUND)
+
+
+def obstacles_to_the_median(model: OneRegion, test: DiscoveryTest) -> Index:
+    """Why ``median`` is NaN, at the points where it is, (points,)."""
+    return np.where(_is_on_a_bound(model, test), Obstacle.BOUND, Obstacle.EMPTY_MEDIAN)
 
 
 def _is_on_a_bound(model: OneRegion, test: DiscoveryTest) -> Mask:

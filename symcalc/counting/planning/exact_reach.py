@@ -5,6 +5,7 @@ jumps when the median count does, and between jumps it falls as the background g
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.special import gammaincinv
 
 from symcalc import kernels
 from symcalc.arrays import Array, Mask
+from symcalc.counting.discovery import discovery_test
 from symcalc.counting.experiment import Experiment
 from symcalc.counting.one_region import exact_sums
 from symcalc.counting.one_region.spec import OneRegion
@@ -20,6 +22,7 @@ from symcalc.counting.planning.sums import summable, with_fitted_background
 from symcalc.errors import InputError
 from symcalc.inference.hypotheses import Asimov
 from symcalc.inference.methods import Method
+from symcalc.inference.z_methods import assumed_background
 from symcalc.progress import track
 from symcalc.results import Notice
 
@@ -42,12 +45,25 @@ def needed(experiment: Experiment, z: float, asimov: Asimov, method: Method) -> 
     model = with_fitted_background(summable(experiment, method), asimov)
     events = _signal(model, z, method)
     notices = no_signal(experiment.batch, z, np.isnan(events))
+    mu = events if model.s is None else events / model.s
+    if method is Method.EXACT and not model.is_known.all():
+        notices += _about_the_background(experiment, model, mu, z)
     if model.s is None:
-        return Needed(events, None, None, notices)
+        return Needed(mu, None, None, notices)
     luminosities, max_z = _luminosity(model, z, method), _ceiling(model, method)
     notices += no_luminosity(experiment.batch, z, np.isnan(luminosities.first), max_z)
     notices += _about_the_sawtooth(experiment, z, luminosities)
-    return Needed(events / model.s, luminosities.first, max_z, notices)
+    return Needed(mu, luminosities.first, max_z, notices)
+
+
+def _about_the_background(
+    experiment: Experiment, model: OneRegion, mu: Array, z: float
+) -> list[Notice]:
+    """The warning that the expected Z of the signal needed would have."""
+    is_found = np.isfinite(mu)
+    needed = replace(experiment, source=model.with_signal_times(np.where(is_found, mu, 1)))
+    test = discovery_test(needed, Asimov.PREFIT)
+    return assumed_background(needed.hypotheses, Asimov.PREFIT, test, np.where(is_found, z, np.nan))
 
 
 def _about_the_sawtooth(experiment: Experiment, z: float, found: _Luminosities) -> list[Notice]:

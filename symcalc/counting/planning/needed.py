@@ -111,7 +111,8 @@ def solved(source: Source, z: float, has_signal: bool, tolerance: float = 0.0) -
 
 def no_signal(batch: Batch, z: float, where: Mask) -> list[Notice]:
     """The warning for the points at which no signal suffices."""
-    return batch.flag("unreachable", where, lambda _: f"No signal reaches Z = {z:g}.")
+    message = f"No signal reaches Z = {z:g}, up to the largest that can be computed."
+    return batch.flag("unreachable", where, lambda _: message)
 
 
 def no_luminosity(batch: Batch, z: float, where: Mask, max_z: Array) -> list[Notice]:

@@ -34,21 +34,20 @@ def assumed(result: "Reach") -> Lines:
 
 
 def parts(result: "Reach") -> Parts:
-    signal = "none suffices" if result.s is None else f"{figures(result.s)} events"
+    codes = {notice.code for notice in result.warnings}
+    missing = "not found" if "no_rstar" in codes else "none suffices"
+    signal = missing if result.s is None else f"{figures(result.s)} events"
     if result.mu is not None:
         signal += f", {figures(result.mu)} times the signal given"
     rows = [(f"Signal for Z = {result.z:g}", Strong(signal))]
     more = []
     if result.mu is not None or result.max_z is not None:
-        scale = (
-            "none suffices"
-            if result.scale is None
-            else f"{figures(result.scale)} times the present"
-        )
-        unknown = any(notice.code == "unknown_ceiling" for notice in result.warnings)
-        ceiling = (
-            "unknown" if unknown else "unbounded" if result.max_z is None else figures(result.max_z)
-        )
+        is_capped = result.max_z is not None and result.max_z <= result.z * (1 + 1e-9)
+        missing = "none suffices" if is_capped else "not found"
+        scale = missing if result.scale is None else f"{figures(result.scale)} times the present"
+        ceiling = "unbounded" if result.max_z is None else figures(result.max_z)
+        if "unknown_ceiling" in codes:
+            ceiling = "unknown"
         rows += [("Or luminosity", Strong(scale)), ("Ceiling on Z", Strong(ceiling))]
         more = [("Luminosity", "Scales every region; relative uncertainties stay fixed.")]
     yield facts(rows)
