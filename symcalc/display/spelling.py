@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from symcalc.greek import greek_name
+
 _SIGNS = {
     **dict.fromkeys("−–‐‑─━", "-"),
     **dict.fromkeys("‘’′", "'"),
@@ -23,11 +25,10 @@ _SIGNS = {
     "\N{COMBINING TILDE}": "~",
     "\N{COMBINING CIRCUMFLEX ACCENT}": "^",
 }
-_WORDS = {"Σ": "sum", "Π": "product", "∫": "integral", "√": "sqrt", "∞": "inf", "λ": "lambda"}
+_WORDS = {"Σ": "sum", "Π": "product", "∫": "integral", "√": "sqrt", "∞": "inf"}
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁱʲᵏᵐⁿʸᵀ"
 _LOWERED = "₀₁₂₃₄₅₆₇₈₉₊₋ᵢⱼₖₘₙₓᵧ"
 _SYMBOL = re.compile(rf"[{_RAISED}]+|[{_LOWERED}]+|[^\0-\x7f]")
-_GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (\w+)")
 
 
 def readable(text: str, encoding: str | None) -> str:
@@ -69,13 +70,7 @@ def _can_encode(text: str, encoding: str) -> bool:
 def _word(symbol: str) -> str | None:
     """The name of a Greek letter or of an operator."""
     letter = unicodedata.normalize("NFKC", symbol)  # the micro sign is mu
-    if letter in _WORDS:
-        return _WORDS[letter]
-    greek = _GREEK.fullmatch(unicodedata.name(letter, "")) if len(letter) == 1 else None
-    if greek is None:
-        return None
-    name = greek[2].replace("LAMDA", "LAMBDA")  # as Unicode spells it
-    return name.lower() if greek[1] == "SMALL" else name.capitalize()
+    return _WORDS.get(letter) or greek_name(letter)
 
 
 def _sign(symbol: str) -> str:

@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from symcalc.greek import greek_name
+
 #: The characters that mean something to LaTeX, and how each is printed as text.
 LATEX_SPECIALS = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -40,7 +42,6 @@ _LATEX_ACCENTS = {
     "\N{COMBINING TILDE}": r"\tilde",
     "\N{COMBINING CIRCUMFLEX ACCENT}": r"\hat",
 }
-_GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?(\w+)")
 _GREEK_LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))  # have no command
 _SCRIPTS = {"<super>": "^", "<sub>": "_"}
 
@@ -100,8 +101,5 @@ def _as_maths(character: str) -> str | None:
         return f"{script}{{{_as_maths(plain) or plain}}}"
     if plain in _GREEK_LIKE_LATIN:
         return rf"\mathrm{{{_GREEK_LIKE_LATIN[plain]}}}"
-    greek = _GREEK.fullmatch(unicodedata.name(plain, ""))
-    if greek is None or not "Α" <= plain <= "ω":
-        return None
-    name = greek[2].replace("LAMDA", "LAMBDA")  # as Unicode spells it
-    return "\\" + (name.lower() if greek[1] == "SMALL" else name.capitalize())
+    name = greek_name(plain)
+    return f"\\{name}" if name and "Α" <= plain <= "ω" else None
