@@ -13,14 +13,15 @@ from symcalc.arrays import Array
 from symcalc.errors import InputError, NoAnswerError
 from symcalc.results import Notice
 from symcalc.unbinned.events import Events
-from symcalc.unbinned.expanded import expanded
 from symcalc.unbinned.spec import Spec
 from symcalc.weighted.sweights import SWeightMatrix, discriminate
 
 _MOST_LEAK = 0.5  # of the error on a species' sum of weights
 
 
-def expand_too_low(stated: Spec, sample: Events, start: Mapping[str, float]) -> Iterator[Notice]:
+def expand_too_low(
+    stated: Spec, sample: Events, start: Mapping[str, float], polynomial: SWeightMatrix
+) -> Iterator[Notice]:
     """A warning if the stated shape, fitted to the events, leaks through the polynomials' weights.
 
     Parameters
@@ -29,6 +30,8 @@ def expand_too_low(stated: Spec, sample: Events, start: Mapping[str, float]) -> 
         The model as its file gives it.
     start
         A value for every name of the expanded model.
+    polynomial
+        That model's sWeights of these events.
     """
     if not stated.expansions or not all(own.is_stated for own in stated.species.values()):
         return
@@ -37,7 +40,6 @@ def expand_too_low(stated: Spec, sample: Events, start: Mapping[str, float]) -> 
     plain_species = {name: replace(own, expand=None) for name, own in spec.species.items()}
     try:
         plain = discriminate(replace(spec, species=plain_species), sample, start)
-        polynomial = discriminate(expanded(spec), sample, start)
     except (InputError, NoAnswerError):
         return  # The stated shape has no fit, and so nothing to compare.
     background = sample.weights * _purity(plain, family, sample)

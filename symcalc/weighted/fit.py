@@ -17,12 +17,13 @@ from symcalc.unbinned.selection import Selection
 from symcalc.unbinned.spec import Spec, yield_of
 from symcalc.unbinned.unused_errors import unused_errors
 from symcalc.weighted.bootstrap import bootstraps, failures
-from symcalc.weighted.estimators import Estimator
+from symcalc.weighted.estimators import Estimate, Estimator
+from symcalc.weighted.expansion_check import expand_too_low
 from symcalc.weighted.plain_fit import quality
 from symcalc.weighted.projections import of_fit
 from symcalc.weighted.results import Fit, Matrix, Measurement
 from symcalc.weighted.sandwich import EstimatingEquations
-from symcalc.weighted.sweights import SWeightMatrix
+from symcalc.weighted.sweights import SWeightMatrix, sweights_of
 from symcalc.weighted.uncertainties import discriminating_errors, errors_by_method
 from symcalc.weighted.weights import WeightedEvents, species_with_sweights
 
@@ -53,6 +54,7 @@ def fit_events(
     shapes: Sequence[Density],
     start: Values,
     resampling: ToyOptions | None,
+    stated: Spec | None,
 ) -> Fit:
     """Fit the control variables, and find every method's error.
 
@@ -66,6 +68,8 @@ def fit_events(
         A value for every name.
     resampling
         Asks for the bootstraps.
+    stated
+        The model as its file gives it, if ``spec`` is that ``expanded``.
     """
     sample = selection.sample
     found = estimator(spec, sample, start)
@@ -97,6 +101,8 @@ def fit_events(
     if unweighted.mixture is not None and not sample.is_weighted:
         log_likelihood, goodness = quality(spec, unweighted.mixture, unweighted.solution, sample)
         result = replace(result, log_likelihood=log_likelihood, goodness_of_fit=goodness)
+    if stated is not None and stated.expansions:
+        notices += expand_too_low(stated, sample, start, _sweights(spec, found, sample))
     weighted_events = WeightedEvents(spec, sample, species, found.sweights, estimator.bins)
     return replace(
         result,
@@ -107,6 +113,14 @@ def fit_events(
         warnings=tuple(dict.fromkeys(notices)),
         projections=partial(of_fit, weighted_events, found.values),
     )
+
+
+def _sweights(spec: Spec, found: Estimate, sample: Events) -> SWeightMatrix:
+    """Those of a weighted fit, or those that a plain fit of the discriminating variables gives."""
+    if found.sweights is not None:
+        return found.sweights
+    assert found.mixture is not None
+    return sweights_of(spec, found.mixture, found.solution, sample)
 
 
 def summarise(

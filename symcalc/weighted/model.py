@@ -177,9 +177,8 @@ class WeightedModel(WeightedQuestions):
         selection = select(spec, events, spec.variables, weights, where, conventional=conventional)
         check_not_empty(selection, spec.variables)
         spec = spec.seen_in(selection.sample)
-        result = fit_events(spec, selection, species, estimator, shapes, first, resampling)
-        too_low = () if conventional else expand_too_low(self._spec, selection.sample, first)
-        return replace(result, warnings=(*result.warnings, *too_low))
+        stated = None if conventional else self._spec
+        return fit_events(spec, selection, species, estimator, shapes, first, resampling, stated)
 
     @blind(hide_sweights)
     @np.errstate(all="ignore")
@@ -225,7 +224,7 @@ class WeightedModel(WeightedQuestions):
         selection = select(spec, events, spec.variables, weights, where)
         check_not_empty(selection, spec.variables)
         result = compute_sweights(spec.seen_in(selection.sample), selection, bins, first)
-        notices += expand_too_low(self._spec, selection.sample, first)
+        notices += expand_too_low(self._spec, selection.sample, first, result._sweights)
         is_cut = where is not None or (bool(spec.control) and not selection.used.all())
         return replace(result, warnings=(*notices, *result.warnings), _is_cut=is_cut)
 

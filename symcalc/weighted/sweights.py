@@ -259,8 +259,13 @@ def discriminate(
     solution = maximise(
         mixture, sample, spec.parameters, start, "the discriminating fit", near=near
     )
+    return sweights_of(spec, mixture, solution, sample)
+
+
+def sweights_of(spec: Spec, mixture: Mixture, solution: Solution, sample: Events) -> SWeightMatrix:
+    """From the fit of the discriminating variables, with the terms that ``expand`` adds."""
     sweights, terms = SWeightMatrix(mixture, solution, known_species(spec)), dict[str, Term]()
-    for name, shape in shapes.items():
+    for name, shape in spec.shapes("discriminating", "computing sWeights").items():
         if spec.expansions.get(name if spec.pooled else spec.species[name].family):
             terms |= polynomial_terms(name, shape)
     return sweights.with_terms(terms, sample) if terms else sweights

@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from symcalc import InputError
+from symcalc.weighted import expansion_check
 from tests.notices import codes
 from tests.weighted.cases import events as example_events
 from tests.weighted.cases import example
@@ -109,3 +110,13 @@ def test_a_degree_too_low_for_the_stated_shape_is_named(degree, warns):
     model = example("lifetime_expanded", {"species.background.expand": degree})
     for result in (model.fit(events), model.sweights(events)):
         assert ("expand_too_low" in codes(result)) == warns
+
+
+def test_the_check_of_the_degree_fits_the_stated_shape_alone(monkeypatch):
+    fitted, fit = [], expansion_check.discriminate
+    monkeypatch.setattr(
+        expansion_check, "discriminate", lambda spec, *rest: fitted.append(spec) or fit(spec, *rest)
+    )
+    events = {name: column[:2000] for name, column in example_events("lifetime").items()}
+    example("lifetime_expanded").sweights(events)
+    assert [spec.expansions for spec in fitted] == [{}]
