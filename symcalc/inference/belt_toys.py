@@ -24,6 +24,7 @@ from symcalc.inference.hypotheses import Hypotheses
 from symcalc.inference.importance import Proposal, WeightedToys
 from symcalc.inference.methods import ToyOptions
 from symcalc.inference.profile import Profile
+from symcalc.inference.tally import check_failures
 from symcalc.inference.test_statistics import root_t_mu
 from symcalc.inference.toys import TOY_TOLERANCE
 
@@ -33,7 +34,6 @@ _BASIS = chebvander(_FINE, len(_NODES) - 1) @ np.linalg.inv(chebvander(_NODES, l
 
 _TIE = 1e-4  # in −2 ln λ
 _MOST_MOVES = 20
-_MOST_FAILED = 0.01
 _STREAMS = 100  # of the seed, for each point
 _LARGEST_CHUNK = 2500  # toys
 _AT_NULL = 1e-3  # of the best value's distance; a lower end this near the null is the null
@@ -154,8 +154,7 @@ class BeltToys:
             chunk=min(hypotheses.likelihood.batch_size, _LARGEST_CHUNK),
         )
         (total, tail), (squares, tail_squares), failed = reduce(_Sums.plus, chunks)
-        if failed > max(_MOST_FAILED * count, 1):
-            raise NoAnswerError(f"the fits of {failed:.0f} of {count} toys failed")
+        check_failures(int(failed), count)
         self.failed += int(failed)
         p = tail / total
         variance = tail_squares * (1 - p) ** 2 + np.maximum(squares - tail_squares, 0) * p**2

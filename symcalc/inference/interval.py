@@ -26,6 +26,7 @@ from symcalc.inference.plateaus import plateaus
 from symcalc.inference.profile import Profile
 from symcalc.inference.profile_interval import Ends, other_minima, other_pieces, profile_interval
 from symcalc.inference.results import ConfidenceInterval
+from symcalc.inference.rivals import in_pieces
 from symcalc.inference.rstar import check_poisson, median_modified_root, modified_root
 from symcalc.inference.rstar_obstacles import Obstacle, no_rstar
 from symcalc.reading.level import confidence_level
@@ -188,18 +189,9 @@ def _rests_on_few_events(profile: Profile, ends: Ends) -> Mask:
     return found
 
 
-def _span(lower: float, upper: float) -> str:
-    return f"{lower:.5g} to {upper:.5g}"
-
-
 def _about_pieces(batch: Batch, ends: Ends, rows: Index, pieces: Ends) -> list[Notice]:
     def message(point: int) -> str:
-        others = " and ".join(_span(*piece) for piece in pieces.values[rows == point])
-        return (
-            f"The interval is in {1 + np.count_nonzero(rows == point)} pieces, since the "
-            f"likelihood has a second minimum: {_span(*ends.values[point])} holds the best fit, "
-            f"and {others} belongs to it too."
-        )
+        return in_pieces("The interval", ends.values[point], pieces.values[rows == point])
 
     return batch.flag("second_minimum", np.isin(np.arange(len(ends.values)), rows), message)
 

@@ -27,14 +27,17 @@ def at_bounds(batch: Batch, there: Mask, names: Sequence[str]) -> list[Notice]:
 
 def second_minimum(batch: Batch, where: Mask, answers: Callable[[int], str]) -> list[Notice]:
     """``answers`` quotes, for a point, what the other minimum gives and what the lowest does."""
+    return batch.flag(
+        "second_minimum", where, lambda point: about_a_second_minimum("within 4 of", answers(point))
+    )
 
-    def message(point: int) -> str:
-        return (
-            f"The likelihood has a second minimum, within 4 of the lowest in −2 ln L. It gives "
-            f"{answers(point)}; a program that fits locally may report either."
-        )
 
-    return batch.flag("second_minimum", where, message)
+def about_a_second_minimum(height: str, answers: str) -> str:
+    """The words of that warning. ``height`` is such as "1.5 above"."""
+    return (
+        f"The likelihood has a second minimum, {height} the lowest in −2 ln L. It gives {answers}; "
+        "a program that fits locally may report either."
+    )
 
 
 def failed_toys(batch: Batch, failed: Index) -> list[Notice]:

@@ -132,9 +132,13 @@ class Tally:
         return Tails(sums - np.log(self.fitted), relative - 1 / self.fitted, toys)
 
     def _check(self) -> None:
-        if self.failed > _MOST_FAILED * self.fitted:
-            drawn = self.fitted + self.failed
-            raise NoAnswerError(f"the fits of {self.failed} of {drawn} toys failed")
+        check_failures(self.failed, self.fitted + self.failed)
+
+
+def check_failures(failed: int, drawn: int) -> None:
+    """Refuse toys of which over 1% had no fit. One may fail among fewer than a hundred."""
+    if failed > max(_MOST_FAILED * drawn, 1) or failed == drawn:
+        raise NoAnswerError(f"the fits of {failed} of {drawn} toys failed")
 
 
 def _running(logs: Array) -> Array:

@@ -9,6 +9,7 @@ from symcalc.arrays import Array, Mask
 from symcalc.errors import listing
 from symcalc.inference.batch import Batch
 from symcalc.inference.notices import unbounded
+from symcalc.inference.rivals import differences, in_pieces, lowest_rival
 from symcalc.results import Notice
 from symcalc.template.estimates import Estimates, ProfileInterval
 from symcalc.template.likelihood import TemplateLikelihood
@@ -88,30 +89,13 @@ def _about_interval(name: str, interval: ProfileInterval, on_limit: bool) -> Ite
     if np.isinf(interval.ends).any():
         yield Notice("open_interval", f"The data do not bound {name} on both sides.")
     if len(interval.other_pieces):
-        others = " and ".join(map(_span, interval.other_pieces))
-        yield Notice(
-            "second_minimum",
-            f"The interval of {name} is in {1 + len(interval.other_pieces)} pieces: "
-            f"{_span(interval.ends)} holds the best fit, and {others} belongs to it too.",
-        )
+        message = in_pieces(f"The interval of {name}", interval.ends, interval.other_pieces)
+        yield Notice("second_minimum", message)
 
 
-def _about_rivals(likelihood: TemplateLikelihood, best: Estimates) -> Iterator[Notice]:
-    """Of the lowest other minimum that moves a parameter by more than its error."""
-    for x, nll in zip(best.rivals.x, best.rivals.nll, strict=True):
-        moved = np.flatnonzero(likelihood.parameters.errors_away(x, best.x, best.errors) > 1)
-        if moved.size:
-            values = ", ".join(
-                f"{likelihood.spec.free[i]} = {x[i]:.5g} in place of {best.x[i]:.5g}" for i in moved
-            )
-            yield Notice(
-                "second_minimum",
-                f"The likelihood has a second minimum, {round(2 * abs(nll - best.nll), 3):g} above "
-                f"the lowest in −2 ln L. It gives {values}; a program that fits locally may "
-                "report either.",
-            )
-            return
+def _about_rivals(likelihood: TemplateLikelihood, best: Estimates) -> list[Notice]:
+    def quote(x: Array) -> str:
+        distances = likelihood.parameters.errors_away(x, best.x, best.errors)
+        return differences(likelihood.spec.free, x, best.x, distances)
 
-
-def _span(ends: Array) -> str:
-    return f"{ends[0]:.5g} to {ends[1]:.5g}"
+    return lowest_rival(best.rivals, best.nll, quote)

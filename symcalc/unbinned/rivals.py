@@ -1,19 +1,17 @@
 """Warnings that a fit's likelihood has another minimum, which gives another answer."""
 
+from functools import partial
+
 import numpy as np
 
 from symcalc.arrays import Array, Mask
-from symcalc.inference.batch import Batch
 from symcalc.inference.fit import CLOSE, TIE, Minima, local_fit
 from symcalc.inference.likelihood import Fit
-from symcalc.inference.notices import second_minimum
+from symcalc.inference.rivals import differences, lowest_rival
 from symcalc.results import Notice
 from symcalc.unbinned.likelihood import UnbinnedLikelihood
 from symcalc.unbinned.solution import Solution
 from symcalc.unbinned.spurious import NOTABLE, has_spike, is_negative
-
-_ANOTHER_ANSWER = 0.5  # errors, by which a value must differ
-_MOST_QUOTED = 3
 
 
 def close_rival(best: Solution, minima: Minima) -> list[Notice]:
@@ -21,10 +19,9 @@ def close_rival(best: Solution, minima: Minima) -> list[Notice]:
 
     One that is exactly as low is the same density under other names, such as a width's sign.
     """
-    rivals = minima.others(CLOSE).fits
-    above = rivals.x[rivals.nll > minima.lowest.nll[0] + 10 * TIE]
-    answers = [words for words in (_differences(best, x) for x in above) if words]
-    return second_minimum(Batch(), np.array([bool(answers)]), lambda _: answers[0])
+    rivals, nll = minima.others(CLOSE).fits, minima.lowest.nll[0]
+    above = rivals.take(rivals.nll > nll + 10 * TIE)
+    return lowest_rival(above, nll, partial(_differences, best))
 
 
 def passed_over(
@@ -77,7 +74,5 @@ def _differences(best: Solution, other: Array) -> str:
     errors = np.sqrt(best.covariance.diagonal() * best.unit)
     for name, limit in best.on_limit.items():
         errors[best.names.index(name)] = best.unit / limit.slope if limit.slope else 0
-    moved = np.where(errors > 0, np.abs(other - ours) / errors, 0)
-    places = np.argsort(-moved)[:_MOST_QUOTED]
-    places = np.sort(places[moved[places] > _ANOTHER_ANSWER])
-    return ", ".join(f"{best.names[i]} = {other[i]:.5g} in place of {ours[i]:.5g}" for i in places)
+    distances = np.where(errors > 0, np.abs(other - ours) / errors, 0)
+    return differences(best.names, other, ours, distances)

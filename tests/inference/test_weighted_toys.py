@@ -5,7 +5,8 @@ import pytest
 from pytest import approx
 from scipy.stats import norm, poisson
 
-from symcalc import CountingModel, InputError, WeightedModel, kernels
+from symcalc import CountingModel, InputError, NoAnswerError, WeightedModel, kernels
+from symcalc.inference.tally import check_failures
 from tests import reference
 from tests.inference.kinds import KINDS, TAU, M, N, ask
 from tests.notices import codes
@@ -104,3 +105,10 @@ def test_a_deficit_of_events_whose_best_yield_is_negative():
         WeightedModel.from_dict(tables).significance(events, poi="mu", toys=150, seed=0).observed
     )
     assert found.z == approx(on_off_z(7, 12, 1), abs=3 * found.z_error)
+
+
+@pytest.mark.parametrize(("allowed", "drawn"), [(0, 1), (1, 50), (10, 1000)])
+def test_one_toy_in_a_hundred_may_fail(allowed, drawn):
+    check_failures(allowed, drawn)
+    with pytest.raises(NoAnswerError, match=f"{allowed + 1} of {drawn} toys failed"):
+        check_failures(allowed + 1, drawn)

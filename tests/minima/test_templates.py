@@ -244,6 +244,8 @@ def test_the_lower_of_two_minima_is_found_and_the_other_is_quoted():
     assert fit.parameters["c"].value == pytest.approx(best, abs=1e-4)
     [warning] = [notice for notice in fit.warnings if notice.code == "second_minimum"]
     assert f"c = {other:.5g} in place of {best:.5g}" in warning.message
+    assert f"{round(2 * (nll(other) - nll(best)), 3):g} above the lowest" in warning.message
+    assert warning in model.report("poisson").warnings
     assert "second_minimum" in codes(model.fit(intervals=False)) & codes(model.interval())
 
 

@@ -8,12 +8,10 @@ from symcalc.arrays import Array, Mask
 from symcalc.errors import listing
 from symcalc.inference.batch import Batch
 from symcalc.inference.fit import CLOSE
-from symcalc.inference.notices import second_minimum, unbounded
+from symcalc.inference.notices import unbounded
 from symcalc.inference.report.best_fit import BestFit
+from symcalc.inference.rivals import differences, lowest_rival
 from symcalc.results import Notice
-
-_ELSEWHERE = 0.5  # errors; a second minimum that moves no parameter this far is the same answer
-_MOST_QUOTED = 3
 
 
 def about_fit(best: BestFit, poi: int | None) -> Iterator[Notice]:
@@ -59,17 +57,9 @@ def _about_bounds(best: BestFit, poi: int | None) -> Iterator[Notice]:
 
 def _about_rivals(best: BestFit, poi: int | None) -> list[Notice]:
     """Of the lowest other minimum that gives some parameter another value."""
-    quoted = [_differences(best, x, poi) for x in best.minima.others(CLOSE).fits.x]
-    lowest = next(filter(None, quoted), "")
-    return second_minimum(Batch(), np.array([bool(lowest)]), lambda _: lowest)
 
+    def quote(x: Array) -> str:
+        distances = best.likelihood.parameters.errors_away(x, best.x, best.errors)
+        return differences(best.names, x, best.x, distances, first=poi)
 
-def _differences(best: BestFit, x: Array, poi: int | None) -> str:
-    """The parameters that lie elsewhere in x, (P,): that of interest, then the farthest."""
-    distances = best.likelihood.parameters.errors_away(x, best.x, best.errors)
-    moved = [place for place in np.argsort(-distances) if distances[place] > _ELSEWHERE]
-    moved.sort(key=lambda place: place != poi)
-    return ", ".join(
-        f"{best.names[place]} = {x[place]:.5g} in place of {best.x[place]:.5g}"
-        for place in moved[:_MOST_QUOTED]
-    )
+    return lowest_rival(best.minima.others(CLOSE).fits, best.minima.lowest.nll[0], quote)
