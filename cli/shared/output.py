@@ -113,10 +113,11 @@ def _table(table: parts.Table) -> Table:
     rows = [[_text(cell) for cell in row] for row in table.rows]
     for index, header in enumerate(map(_spelled, table.headers)):
         # No number is folded, even if the table then outgrows the terminal.
-        words = " ".join([header, *(str(row[index]) for row in rows)]).split()
-        least = min(max(map(len, words), default=0), _LONGEST_WORD)
+        cells = [header, *(str(row[index]) for row in rows)]
+        least = min(max(map(len, " ".join(cells).split()), default=0), _LONGEST_WORD)
+        is_tight = max(map(len, cells)) <= least  # Rich must then find room in the others.
         side: Literal["left", "right"] = "left" if index < table.labels else "right"
-        grid.add_column(header, justify=side, overflow="fold", min_width=least)
+        grid.add_column(header, justify=side, overflow="fold", min_width=least, no_wrap=is_tight)
     for row in rows:
         grid.add_row(*row)
     return grid

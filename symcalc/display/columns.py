@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from symcalc.display.numbers import figures
-from symcalc.display.parts import MOST_ROWS, Columns, Hint, Parts, table
+from symcalc.display.parts import MOST_ROWS, Columns, Hint, Parts, Strong, table
 
 _MOST_COLUMNS, _MINOR = 6, ("minus2", "plus2", "cls_median")  # not shown of a wide table
 
@@ -33,6 +33,7 @@ def first_rows(
     added: Mapping[str, Any],
     *,
     every_column: bool = False,
+    title: Strong | None = None,
 ) -> Parts:
     """The head of a table. A wide one leaves out its minor columns, unless ``every_column``."""
     count = len(next(iter(added.values())))
@@ -49,7 +50,8 @@ def first_rows(
     if len(shown) > _MOST_COLUMNS and not every_column:
         shown = {name: cells for name, cells in shown.items() if not name.endswith(_MINOR)}
     cells = zip(*texts.values(), *shown.values(), strict=True)
-    yield table([*texts, *(name.replace("_", " ") for name in shown)], cells, labels=len(texts))
+    headers = [*texts, *(name.replace("_", " ") for name in shown)]
+    yield table(headers, cells, labels=len(texts), title=title)
     if count > MOST_ROWS:
         head = f"These are the first {MOST_ROWS} rows;"
         yield Hint(

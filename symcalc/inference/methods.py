@@ -34,6 +34,11 @@ _MOST_FOR_A_PRECISION = 100  # times the usual number of toys
 _POSTERIOR_PRECISION = 0.01
 
 
+def level_in_words(cl: float, method: str) -> str:
+    """Such as "95% CL". A Bayesian limit has a credibility, and no confidence level."""
+    return f"{100 * cl:.10g}% {'credibility' if method == Method.BAYESIAN else 'CL'}"
+
+
 @dataclass(frozen=True)
 class ToyOptions:
     """How many toys or resamplings to make, from which seed, and where they run.

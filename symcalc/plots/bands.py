@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from symcalc.arrays import Array, Mask
+from symcalc.inference.methods import level_in_words
 from symcalc.plots.style import COLOURS, literal
 
 if TYPE_CHECKING:
@@ -52,6 +53,11 @@ def symbol(poi: str) -> str:
     return "μ" if poi == "mu" else literal(poi)
 
 
-def limit_label(cl: float, subject: str) -> str:
+def poi_label(poi: str) -> str:
+    """That of an axis of the parameter of interest."""
+    return "Signal strength μ" if poi == "mu" else literal(poi)
+
+
+def limit_label(cl: float, method: str, subject: str) -> str:
     """That of an axis of upper limits."""
-    return f"{100 * cl:.10g}% CL upper limit on {subject}"
+    return f"{level_in_words(cl, method)} upper limit on {subject}"

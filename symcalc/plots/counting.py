@@ -6,7 +6,7 @@ import numpy as np
 
 from symcalc.errors import InputError, NoAnswerError
 from symcalc.files.paths import PathLike
-from symcalc.plots.bands import EXPECTED_Z, draw_band, symbol
+from symcalc.plots.bands import EXPECTED_Z, draw_band, poi_label, symbol
 from symcalc.plots.style import COLOURS, figure, literal
 
 if TYPE_CHECKING:
@@ -35,8 +35,7 @@ def plot_limit(limit: "Limit", path: PathLike | None) -> "Figure":
         if curves.observed is not None:
             axes.plot(mu, curves.observed, "k", label=_legend("Observed", name, found.observed))
         axes.axhline(1 - limit.cl, color=COLOURS[1], linewidth=1, label=f"{100 * limit.cl:g}% CL")
-        label = "Signal strength μ" if limit.poi == "mu" else name
-        axes.set(xlabel=label, ylabel="CLs", xlim=(mu[0], mu[-1]), ylim=(0, 1.02))
+        axes.set(xlabel=poi_label(limit.poi), ylabel="CLs", xlim=(mu[0], mu[-1]), ylim=(0, 1.02))
         axes.legend(loc="upper right")
     return drawing
 

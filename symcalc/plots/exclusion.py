@@ -9,6 +9,7 @@ from symcalc.counting.exclusion import Exclusion, margins, outcomes_of
 from symcalc.counting.signal_plane import in_words
 from symcalc.files.notices import notify
 from symcalc.files.paths import PathLike
+from symcalc.inference.methods import level_in_words
 from symcalc.inference.results import Band, Outcomes
 from symcalc.plots.bands import YELLOW, draw_outcomes, has_gap, limit_label, symbol
 from symcalc.plots.style import COLOURS, figure, literal
@@ -41,8 +42,9 @@ def plot_exclusion(found: Exclusion, path: PathLike | None) -> "Figure":
 
 
 def _what_is_excluded(found: Exclusion) -> str:
-    tested = f" of {symbol(found.groups[0][1].poi)} = {found.mu:g}" * (found.mu != 1)
-    return f"Exclusion{tested} at {100 * found.cl:.10g}% CL"
+    first = found.groups[0][1]
+    tested = f" of {symbol(first.poi)} = {found.mu:g}" * (found.mu != 1)
+    return f"Exclusion{tested} at {level_in_words(found.cl, first.method)}"
 
 
 def _contours(axes: "Axes", found: Exclusion) -> None:
@@ -98,7 +100,8 @@ def _limits(axes: "Axes", found: Exclusion) -> None:
     if first.upper_limit is None:
         key, label, level = "cls", f"CLs at {symbol(first.poi)} = {found.mu:g}", 1 - found.cl
     else:
-        key, label, level = "upper_limit", limit_label(found.cl, symbol(first.poi)), found.mu
+        key, level = "upper_limit", found.mu
+        label = limit_label(found.cl, first.method, symbol(first.poi))
     outcomes = outcomes_of(found, key, found.plane)
     table = np.array([outcomes.observed, *vars(outcomes.expected).values()])  # (6, signals)
     x = found.plane.points[:, 0]

@@ -6,7 +6,9 @@ import numpy as np
 
 from symcalc.errors import InputError
 from symcalc.files.paths import PathLike
-from symcalc.plots.style import COLOURS, figure, literal
+from symcalc.inference.methods import level_in_words
+from symcalc.plots.bands import poi_label, symbol
+from symcalc.plots.style import COLOURS, figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,14 +23,14 @@ def plot_posterior(limit: "Limit", path: PathLike | None) -> "Figure":
     found = limit.upper_limit
     end = found.observed if limit.data == "observed" else found.expected.median
     values = limit.null + np.linspace(0, 1.5, 601) * (end - limit.null)
-    density, name = limit.posterior_at(values), "μ" if limit.poi == "mu" else literal(limit.poi)
+    density, name = limit.posterior_at(values), symbol(limit.poi)
     with figure(path) as drawing:
         axes = drawing.subplots()
         axes.plot(values, density, "k", label=f"{limit.data.capitalize()}, flat prior")
-        label = f"{100 * limit.cl:.10g}%: {name} < {end:.4g}"
+        label = f"{level_in_words(limit.cl, limit.method)}: {name} < {end:.4g}"
         axes.fill_between(values[:401], density[:401], color=COLOURS[5], label=label)
         axes.set(
-            xlabel="Signal strength μ" if limit.poi == "mu" else name,
+            xlabel=poi_label(limit.poi),
             ylabel="Posterior density",
             xlim=(values[0], values[-1]),
             ylim=(0, 1.25 * density.max()),

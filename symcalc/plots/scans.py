@@ -88,7 +88,8 @@ def plot_limit_scan(scan: "LimitScan", path: PathLike | None) -> "Figure":
     A scan of CLs alone shows CLs in place of the limits.
     """
     layout, name = _Layout.of(scan), symbol(scan.poi)
-    stem, label = "limit", limit_label(scan.cl, "signal events" if scan.counts_events else name)
+    subject = "signal events" if scan.counts_events else name
+    stem, label = "limit", limit_label(scan.cl, scan.method, subject)
     if "limit_median" not in scan.columns:
         stem, label = "cls", f"CLs at {name} = {scan.mu:g}"
     median = scan.columns[f"{stem}_median"]

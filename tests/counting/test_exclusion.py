@@ -226,10 +226,20 @@ def test_the_command(zcalc, files, tmp_path, monkeypatch):
     text = zcalc.text(*line, "--hold", "m2=0")
     assert text.startswith("2 of 4 signals are excluded at 95% CL (2 expected)")
     assert "Excluded: m1 from 100 to 450" in text
-    assert "minus2" in text
+    assert "−2σ" in text
     limits = [signal_with(THRESHOLD) / signal_with(sloping(m1, 0)) for m1 in (100, 300, 500, 700)]
     assert figures[1].axes[0].lines[1].get_ydata() == approx(limits, rel=1e-6)
     assert "needs a whole patch set" in zcalc.error(*line, "--signal", "s0", "--axes", "m1")
+
+
+def test_the_limits_of_a_patch_set_fit_a_terminal(zcalc, models):
+    line = ("limit", models / "background.json", "--patch", models / "signals.json")
+    line += ("--hold", "m2=100", "--hold", "m1=200")
+    text, (row,) = zcalc(*line).out, zcalc.json(*line)["rows"]
+    assert max(map(len, text.splitlines())) <= 80
+    limits = row["upper_limit"]
+    for number in (limits["observed"], *limits["expected"].values(), row["cls"]["observed"]):
+        assert f"{number:.5g}" in text.split()
 
 
 def test_workers_give_the_same_contour(exclusion, scheduler):

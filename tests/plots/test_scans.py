@@ -57,6 +57,12 @@ def test_the_band_against_exposure(drawn):
     assert axes.get_ylabel() == "95% CL upper limit on μ"
 
 
+def test_a_bayesian_limit_has_a_credibility(drawn, zcalc):
+    line = "limit --n 2 --b 1 --vary s=1,2 --method bayesian"
+    assert drawn(line)[1].get_ylabel() == "95% credibility upper limit on μ"
+    assert "% CL" not in zcalc.text(*line.split())
+
+
 def test_two_quantities_give_medians(drawn):
     _, axes = drawn("limit --vary b=1,2 --vary luminosity=1:5:3")
     assert [len(line.get_xdata()) for line in axes.lines] == [3, 3]

@@ -8,6 +8,7 @@ from symcalc.display.conventions import conventions, method_line, nuisance_line
 from symcalc.display.marks import Marks
 from symcalc.display.numbers import figures, measured
 from symcalc.display.parts import Columns, Lines, Parts, Strong, table
+from symcalc.inference.methods import level_in_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -111,7 +112,10 @@ def _headline(result: "Limit", *, has_data: bool) -> str:
         found = "CLs is unknown" if cls is None else f"CLs = {figures(cls, 4)}"
         seen = f"{found} {where} ({median} expected)"
         return seen if has_data else f"CLs = {median} expected {where}"
-    median, level = f"{figures(limits.expected.median)} expected", f"{100 * result.cl:.10g}% CL"
+    median, level = (
+        f"{figures(limits.expected.median)} expected",
+        level_in_words(result.cl, result.method),
+    )
     if not has_data:
         return f"{name} < {median} at {level}"
     found = (

@@ -7,6 +7,7 @@ from symcalc.display.columns import first_rows
 from symcalc.display.conventions import conventions
 from symcalc.display.parts import Parts
 from symcalc.display.views import limit, scan
+from symcalc.inference.methods import level_in_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +40,7 @@ def what_is_listed(result: Any, subject: str, columns: Mapping[str, Any]) -> tup
     tested = f"CLs is at {result.poi} = {result.mu:g}."
     if "limit_median" not in columns:
         return "Columns", tested
-    limits = f"Limits are on {subject}, at {100 * result.cl:.10g}% CL."
+    limits = f"Limits are on {subject}, at {level_in_words(result.cl, result.method)}."
     has_cls = result.data == "observed" and result.method != "bayesian"
     return "Columns", f"{limits} {tested}" if has_cls else limits
 

@@ -7,6 +7,7 @@ from symcalc.display.numbers import figures
 from symcalc.display.parts import Parts, Strong, table
 from symcalc.display.views import limit
 from symcalc.errors import listing
+from symcalc.inference.methods import level_in_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,7 +23,7 @@ def methods(result: "RegionLimits") -> list[str]:
 def parts(result: "RegionLimits") -> Parts:
     rows = [_printed(row) for row in result.rows]
     titles = [title for title in rows[0] if any(row[title] != "–" for row in rows)]
-    yield Strong(f"Limits on any signal's events at {100 * result.cl:.10g}% CL")
+    yield Strong(f"Limits on any signal's events at {level_in_words(result.cl, result.method)}")
     yield table(titles, ([row[title] for title in titles] for row in rows))
     together = f"With the control regions {listing(result.control_regions)}, which hold no signal."
     lines = [

@@ -10,6 +10,7 @@ from symcalc.display.marks import draw_rows
 from symcalc.display.parts import Columns, Parts, Strong
 from symcalc.display.views import limit, scan
 from symcalc.display.views.limit_scan import printed, what_is_listed
+from symcalc.inference.methods import level_in_words
 from symcalc.inference.results import Limit
 
 if TYPE_CHECKING:
@@ -55,9 +56,25 @@ def signal_limits(
     """The limits of a patch set, with more lines of answer and of conventions."""
     first, added = result.groups[0][1], _added(result)
     yield Strong("\n".join([_how_many_excluded(result), *headlines]))
-    yield from first_rows(result._inputs(), printed(added), every_column=True)
+    yield from _signal_tables(result._inputs(), printed(added))
     lines = [*limit.assumed(first), what_is_listed(first, first.poi, added), *notes]
     yield conventions(first, [own.model for _, own in result.groups], lines)
+
+
+def _signal_tables(inputs: Columns, added: Columns) -> Parts:
+    """The expected bands have a table of their own, so that both fit a terminal."""
+    stem = "limit" if "limit_median" in added else "cls"
+    if f"{stem}_minus1" not in added:  # A Bayesian limit has no bands.
+        yield from first_rows(inputs, added, every_column=True)
+        return
+    quantiles = {f"{stem}_{band}": label for band, label in limit.BANDS.items()}
+    answers = {name: added[name] for name in added if name not in quantiles or "median" in name}
+    head, *hint = first_rows(inputs, answers, every_column=True)
+    yield head
+    bands = {label: added[name] for name, label in quantiles.items()}
+    title = Strong("Expected limits" if stem == "limit" else "Expected CLs")
+    yield next(first_rows({"signal": inputs["signal"]}, bands, title=title))
+    yield from hint
 
 
 def _one_scan(result: "Rows") -> Scan:
@@ -75,7 +92,9 @@ def _how_many_excluded(rows: "Rows") -> str:
     key, bar = ("upper_limit", first.mu) if first.method == "bayesian" else ("cls", 1 - first.cl)
     observed = int((rows.column(f"{key}.observed") < bar).sum())
     expected = int((rows.column(f"{key}.expected.median") < bar).sum())
-    level = f"at {100 * first.cl:.10g}% CL" + f" for {first.poi} = {first.mu:g}" * (first.mu != 1)
+    level = f"at {level_in_words(first.cl, first.method)}"
+    if first.mu != 1:
+        level += f" for {first.poi} = {first.mu:g}"
     if first.data == "expected":
         return f"{expected:,} of {len(rows.rows):,} signals are expected to be excluded {level}"
     return (
