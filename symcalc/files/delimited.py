@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, islice, repeat
+from itertools import chain, islice, pairwise, repeat
 from typing import TextIO
 
 import numpy as np
@@ -14,7 +14,8 @@ import numpy as np
 from symcalc.arrays import Array
 from symcalc.errors import InputError
 from symcalc.files.grids import Grid
-from symcalc.files.headers import HEAD_ROWS, Header, Row, find_header, is_entry, normalised
+from symcalc.files.headers import HEAD_ROWS, UNIT, Header, Row, find_header, is_entry, normalised
+from symcalc.files.markup import ROOT_COMMAND
 from symcalc.files.numerals import Column, Notation, is_quantity
 from symcalc.files.paths import PathLike
 from symcalc.files.streams import label
@@ -24,15 +25,21 @@ BLOCK_CHARACTERS = 2**20
 MAX_LINE_CHARACTERS = 2**20
 
 _SPACES, _WIDE_SPACES, _NOTHING = " ", "  ", "\n"
-_DELIMITERS = ("\t", ";", ",", "|", _SPACES, _WIDE_SPACES)
+_DELIMITERS = ("\t", ";", ",", "|", _SPACES, _WIDE_SPACES, "│")
+_SCAN_RULE = re.compile(r"\*{12,}\n")  # above and below the header that TTree::Scan prints
+_NAME_AND_UNIT = rf"[^\W\d]\S* [\[(]{UNIT}[\])](?!\S)"
 _SPACED_CELL = {
-    _SPACES: re.compile(r'"([^"]*)"|(\S+(?:[ \t]+(?:±|\+/?-)[ \t]+\S+)*)'),
+    _SPACES: re.compile(rf'"([^"]*)"|({_NAME_AND_UNIT}|\S+(?:[ \t]+(?:±|\+/?-|#pm)[ \t]+\S+)*)'),
     _WIDE_SPACES: re.compile(r'"([^"]*)"|(\S+(?:[^\S\t]\S+)*)'),
 }
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(?:#+(?!#|N/A|(?:DIV/0|REF|VALUE|NUM|NULL|SPILL)!|NAME\?)|//)")
-_LATE_COMMENT = re.compile(r'([^"#]*[\s,;|][+-]?[\d.]++(?:[eE][+-]?\d+)?%?)[ \t]+#[^"]*')
-_DECORATION = re.compile(r"\s*+(?:```\w*\s*|(?=.*(?:---|===))[\s|:+=-]*)")
+_LATE_COMMENT = re.compile(
+    rf'([^"#]*[\s,;|][+-]?[\d.]++(?:[eE][+-]?\d+)?%?)[ \t]+(?!{ROOT_COMMAND})#[^"]*'
+)
+_DECORATION = re.compile(
+    r"\s*+(?:```\w*\s*|(?=.*(?:---|===|:-|-:)|\|-)[\s|:+=-]*|[\s\u2500-\u257f]*)"
+)
 _EMPTY_ROW = re.compile(r"\n[ \t,;|:+=-]*\n")
 _INVISIBLE = re.compile(r"[\0\x1a\u200b\ufeff]|\x1b\[[\d;]*m")
 _DEFUSED = re.compile(r"'+[=+\-@]")  # as write.py leaves text that a spreadsheet would run
@@ -69,16 +76,27 @@ def bare_rows(path: PathLike, most_characters: int) -> tuple[list[Row], str]:
             f"{label(path)} is longer than the limit of {most_characters:,} characters"
         )
     _check_lengths(lines, 1, label(path))
-    sample = list(filter(_is_content, lines))[-3:]
-
-    def merit(delimiter: str) -> int:
-        cells = (cell for row in _first_rows(sample, delimiter) for cell in row.cells if cell)
-        return sum(2 if is_quantity(cell) else -1 for cell in cells)
-
     declared = _DECLARED.fullmatch(lines[0])
-    delimiter = declared[1] if declared else max(_DELIMITERS, key=merit)
+    delimiter = declared[1] if declared else delimiter_of_last_rows(lines)
     rows = _Lines(lines[1:], 2) if declared else _Lines(lines, 1)
     return list(rows.rows(delimiter, label(path))), delimiter
+
+
+def delimiter_of_last_rows(lines: Sequence[str], choices: Sequence[str] = _DELIMITERS) -> str:
+    """The delimiter that splits a file's last rows best into numbers; of equals, the first."""
+    sample = list(filter(_is_content, lines))[-3:]
+
+    def worth(cell: str) -> int:
+        if is_quantity(cell):
+            return 2
+        # Splitting a;b;0,5 at its comma also gives a number, but leaves the true delimiter.
+        return -1 - 2 * (cell.count(";") + cell.count("\t"))
+
+    def merit(delimiter: str) -> int:
+        rows = _first_rows(sample, delimiter)
+        return sum(worth(cell) for row in rows for cell in row.cells if cell)
+
+    return max(choices, key=merit)
 
 
 def _check_lengths(lines: Sequence[str], first: int, source: str) -> None:
@@ -166,7 +184,10 @@ def _delimiter(head: Sequence[str], expected: Collection[str]) -> str:
             return ()
         return sum(map(bool, numbers)), hits, sum(numbers) / max(1, sum(map(len, body)))
 
-    merits = {delimiter: merit(delimiter) for delimiter in (_NOTHING, *_DELIMITERS)}
+    choices = [_NOTHING, *_DELIMITERS]
+    if any(_SCAN_RULE.fullmatch(above) and line[0] == "*" for above, line in pairwise(head)):
+        choices.append("*")
+    merits = {delimiter: merit(delimiter) for delimiter in choices}
     return max(merits, key=merits.__getitem__)
 
 
@@ -219,7 +240,9 @@ class _Layout:
             if not row.comment:
                 numbers.append(row.line)
                 cells += self._checked(row)
-            elif self.labelled and row.line - first < len(lines):
+                continue
+            self._check_order(row)
+            if self.labelled and row.line - first < len(lines):
                 self._check_comment(row, lines[row.line - first])
         self.notation.observe("\n".join(cells))
         width = len(self.header.names)
@@ -261,6 +284,15 @@ class _Layout:
         elif count == 1:
             message += "; begin the line with # if it is a comment"
         raise InputError(message)
+
+    def _check_order(self, comment: Row) -> None:
+        """Files that were joined each bring their header, which may be a comment."""
+        names = tuple(filter(None, comment.cells))
+        if names != self.header.names and sorted(names) == sorted(self.header.names):
+            raise InputError(
+                f"{self.source}, line {comment.line} names the columns in another order than the "
+                "header; give all rows one order"
+            )
 
     def _check_comment(self, row: Row, text: str) -> None:
         """ROOT's users write #gamma+jets, and others #1: neither may vanish as a comment."""

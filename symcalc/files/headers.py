@@ -13,12 +13,12 @@ from symcalc.files.numerals import is_quantity
 
 HEAD_ROWS = 100  # the header is looked for among so many rows
 
-_UNIT = r"(?:[kMGT]?eV(?:/c(?:\^?2|²)?)?|[fpnµum]?s|[cmµu]?m|m?rad|[fpn]b|[Ee]vents|[Cc]ounts)"
-_UNIT_CELL = re.compile(rf"[\[(]?{_UNIT}[\])]?|-?")
-_UNIT_SUFFIX = re.compile(rf"(?<=\S) ?[\[(]{_UNIT}[\])]$")
+UNIT = r"(?:[kMGT]?eV(?:/c(?:\^?2|²)?)?|[fpnµum]?s|[cmµu]?m|m?rad|[fpn]b|[Ee]vents|[Cc]ounts)"
+_UNIT_CELL = re.compile(rf"[\[(]?{UNIT}[\])]?|-?")
+_UNIT_SUFFIX = re.compile(rf"(?<=\S) ?[\[(]{UNIT}[\])]$")
 _NO_VALUE = re.compile(r"nan|n/?a|null|none|true|false|[#=].*", re.IGNORECASE)
 _CORNERS = ("", "sample", "samples", "process", "processes")
-_ERROR_MARKUP = re.compile(r"(?i)\\[a-z]+|\([a-z.+ ]+\)|stat|syst?|(?<=[\d)]) ?[ex](?=[-+−\d ])")
+_ERROR_MARKUP = re.compile(r"(?i)[\\#][a-z]+|\([a-z.+ ]+\)|stat|syst?|(?<=[\d)]) ?[ex](?=[-+−\d ])")
 _WITH_ERRORS = re.compile(r"[\s$({]*(?:[<≤]|[-−]?\d.*(?:[±^×(]|\+.*[-−]|[-−].*\+)).*")
 
 
@@ -57,7 +57,7 @@ def is_entry(cell: str) -> bool:
     """Whether a cell is a number, bare or as a paper prints it: <0.1, 12.0(12), 3 +2 −1."""
     if is_quantity(cell):
         return True
-    bare = _ERROR_MARKUP.sub("", cell.replace("\\pm", "±"))
+    bare = _ERROR_MARKUP.sub("", re.sub(r"[\\#]pm", "±", cell))
     return _WITH_ERRORS.fullmatch(bare) is not None and not any(map(str.isalpha, bare))
 
 

@@ -1,10 +1,19 @@
-"""A name or a number in LaTeX's markup, as plain text."""
+"""A name or a number in LaTeX's markup, or with ROOT's signs, as plain text."""
 
 import re
 import unicodedata
 
 #: One argument in braces, which may hold two more levels of them.
 GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
+
+_ROOT_SIGNS = {"pm": "±", "mp": "∓", "times": "×", "upoint": "×", "plus": "+", "minus": "-"}
+_ROOT_SIGN = re.compile(rf"#({'|'.join(_ROOT_SIGNS)})(?![a-zA-Z])")
+_GREEK = (
+    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau"
+    "|upsilon|phi|chi|psi|omega"
+)
+#: What ROOT's TLatex draws: a sign, Greek letters, or a command with an argument.
+ROOT_COMMAND = rf"#(?:(?i:{'|'.join(_ROOT_SIGNS)}|{_GREEK})(?![a-zA-Z])|[a-z]+[{{\[])"
 
 _SYMBOLS = {
     "pm": "±",
@@ -44,8 +53,11 @@ _STYLE = re.compile(
 )
 _WITH_ARGUMENTS = re.compile(
     r"\\(?:[hv]?phantom|[hv]space\*?|(?:cell|row|text)?color|label|cite|footnote|tnote|rotatebox"
-    rf"|raisebox|parbox)\s*(?:\[[^\]]*\])?{GROUP}|\\rule(?:\[[^\]]*\])?{GROUP}{GROUP}"
+    rf"|raisebox|parbox|colorbox)\s*(?:\[[^\]]*\])?{GROUP}|\\rule(?:\[[^\]]*\])?{GROUP}{GROUP}"
+    r"|\\(?:num|tablenum|footnotemark)\[[^\]]*\]"
 )
+# ATLAS's style files round a number to as many figures, or places, as a second argument says.
+_ROUNDED = re.compile(rf"\\numR[FP](?:\[[^\]]*\])?({GROUP}){GROUP}")
 _ACCENT = re.compile(rf"\\(bar|overline|(?:wide)?tilde)(?![a-zA-Z])\s*({GROUP}|\\[a-zA-Z]+|\w)")
 
 
@@ -57,11 +69,14 @@ def plain_text(text: str) -> str:
     >>> plain_text(r"$t\bar{t}$"), plain_text(r"$\mathbf{1\,200} \pm 35$")
     ('ttbar', '1 200 ± 35')
     """
+    if "#" in text:
+        text = _ROOT_SIGN.sub(lambda sign: _ROOT_SIGNS[sign[1]], text)
     if not re.search(r"[\\${]", text):
         return text
     # An unseen "of which" lines a row up under the one that says it.
     text = re.sub(r"\\h?phantom\{(of which[^{}]*)\}", r"\1 ", text)
     text = _WITH_ARGUMENTS.sub("", text)
+    text = _ROUNDED.sub(r"\1", text)
     text = _ACCENT.sub(_accented, text)
     text = re.sub(r"\\[,!](?=\()|\\!", "", text)
     text = re.sub(r"\\[\\,;: ]|~", " ", text)

@@ -17,6 +17,7 @@ from symcalc.files.numerals import Column, Exact, Numerals, is_quantity, joined
 from symcalc.files.paths import PathLike, split_address
 
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|Σ)(?![\w-])", re.IGNORECASE)
+_MEAN = re.compile(r"(?:mean|average):?", re.IGNORECASE)
 
 
 class Table:
@@ -99,8 +100,9 @@ class Table:
     def refuse_total(self) -> None:
         """Where rows are added up, a spreadsheet's last row of sums would count them twice."""
         for name, label in zip(self.names, self._grid.last_row() if self else (), strict=False):
-            if _TOTAL.match(label) and self.text(name).count(label) == 1:
-                raise InputError(f"{self.place(-1)} is a total of the rows above it; remove it")
+            kind = "total" if _TOTAL.match(label) else "mean" if _MEAN.fullmatch(label) else None
+            if kind and self.text(name).count(label) == 1:
+                raise InputError(f"{self.place(-1)} is a {kind} of the rows above it; remove it")
 
     def _cells(self, name: str) -> Column:
         if name not in self.names:
@@ -210,7 +212,7 @@ def open_source(
             from symcalc.files.columnar import Tree
 
             return Tree(file, member)
-        case ".xls" | ".ods" | ".numbers":
+        case ".xls" | ".ods" | ".numbers" | ".html" | ".htm" | ".yaml" | ".yml":
             raise InputError(f"{file}: cannot read this format; save it as .xlsx or .csv")
     if as_printed:
         from symcalc.files import hepdata, latex
