@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from symcalc.errors import InputError
+from symcalc.files.delimited import delimiter_of_last_rows
 from symcalc.files.grids import Grid
 from symcalc.files.numerals import Notation
 from symcalc.files.streams import can_be_read_again
@@ -32,7 +33,9 @@ class _Block:
 
 def grid(file: Path) -> Grid | None:
     """The blocks side by side, or None if the file is not several such blocks."""
-    blocks = _blocks(file)
+    lines = _lines(file)
+    delimiter = delimiter_of_last_rows(lines, ",;\t")  # a spreadsheet may have changed it
+    blocks = _blocks(lines, delimiter, str(file))
     if len(blocks) < 2:
         return None
     first = blocks[0]
@@ -51,35 +54,52 @@ def grid(file: Path) -> Grid | None:
         title = [] if same_header and own else [block.header[index]]
         names += [" ".join(title + own), *block.header[index + 1 :]]
         columns += [block.column(i) for i in range(index, len(block.header))]
-    return Grid(str(file), tuple(names), columns, first.lines, "line", Notation(",", {"."}))
+    notation = Notation(delimiter, {"."} if delimiter == "," else set())
+    notation.observe("\n".join(cell for column in columns[len(labels) :] for cell in column))
+    return Grid(str(file), tuple(names), columns, first.lines, "line", notation)
 
 
-def _blocks(file: Path) -> list[_Block]:
+def _lines(file: Path) -> list[str]:
+    """The file's lines, if it begins as HEPData's do."""
     if not can_be_read_again(file):
         return []
     with open_text(file) as stream:
-        if not stream.readline().startswith("#: "):
+        if not stream.readline().startswith(("#: ", '"#: ')):
             return []
         stream.seek(0)
-        lines = list(stream)
+        return list(stream)
+
+
+def _blocks(lines: list[str], delimiter: str, source: str) -> list[_Block]:
     blocks = [_Block()]
+    follows_gap = False
     for number, line in enumerate(lines, start=1):
         try:
-            cells = [cell.strip() for cell in next(csv.reader([line]), [])]
+            cells = _cells(line, delimiter)
         except csv.Error as error:
-            raise InputError(f"{file}, line {number}: {error}") from error
+            raise InputError(f"{source}, line {number}: {error}") from error
         is_comment = line.startswith(("#", '"#'))
-        if blocks[-1].header and (is_comment or not any(cells)):
+        repeats_header = follows_gap and cells[:1] == blocks[0].header[:1]
+        if blocks[-1].header and (is_comment or repeats_header):
             blocks.append(_Block())
+        follows_gap = not cells
         block = blocks[-1]
         if is_comment:
             if cells[1:] and ":" not in cells[0][2:]:  # "#: name: text" describes the table
                 block.qualifiers.append(cells[-1])
-        elif any(cells) and not block.header:
+        elif cells and not block.header:
             block.header = cells
-        elif any(cells):
+        elif cells:
             block.rows.append(cells)
             block.lines.append(number)
     blocks = [block for block in blocks if block.header]
-    # Every block begins with the same independent variable. Other files only have empty rows.
+    # Every block begins with the same independent variable. Other files only have comments.
     return blocks if len({block.header[0] for block in blocks}) == 1 else []
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    """A line's cells, without the empty ones with which a spreadsheet fills it up."""
+    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells

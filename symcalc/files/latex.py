@@ -30,6 +30,9 @@ _MULTIROW = re.compile(rf"\\multirow{_OPTION}\s*{GROUP}{_OPTION}\s*(?:{GROUP}|\*
 _INDENT = re.compile(r"[\s${]*(?:\\q?quad|\\hspace|\\enspace|\\h?phantom|\\[,;: ]|~)")
 _MACRO = re.compile(rf"\\(?:(?:re)?newcommand\*?|def)\s*\{{?(\\[a-zA-Z]+)\}}?\s*({GROUP})")
 
+_COMMENTED = re.compile(r"\\begin\{comment\}.*?\\end\{comment\}", re.DOTALL)
+_CONDITION = re.compile(r"\\(if(?!f\b|thenelse)[a-zA-Z]*|else|fi)(?![a-zA-Z])")
+
 
 @dataclass(frozen=True)
 class _Row:
@@ -53,7 +56,7 @@ def is_latex(file: Path) -> bool:
 def grid(file: Path) -> Grid:
     """The file's one tabular. An indented name keeps a leading space."""
     with open_text(file) as stream:
-        text = re.sub(r"(\\.)|%.*", lambda found: found[1] or "", stream.read())
+        text = _as_printed(stream.read())
     source = str(file)
     body, first_line, columns = _tabular(text, source)
     for name, meaning in _MACRO.findall(text):
@@ -76,6 +79,29 @@ def grid(file: Path) -> Grid:
     notation = Notation()
     notation.observe("\n".join(cell for column in cells for cell in column))
     return Grid(source, _names(header, width), cells, [row.line for row in rows], "line", notation)
+
+
+def _as_printed(text: str) -> str:
+    """The text without what LaTeX skips. Every line keeps its number."""
+    text = re.sub(r"(\\.)|%.*", lambda found: found[1] or "", text)
+    text = _COMMENTED.sub(lambda found: "\n" * found[0].count("\n"), text)
+    while start := re.search(r"\\iffalse(?![a-zA-Z])", text):
+        skipped_to, resumed_to, end = _branches(text, start.end())
+        breaks = "\n" * text.count("\n", start.start(), skipped_to)
+        text = text[: start.start()] + breaks + text[skipped_to:resumed_to] + text[end:]
+    return text
+
+
+def _branches(text: str, start: int) -> tuple[int, int, int]:
+    r"""Where the \else branch of a condition begins and ends, and where its \fi ends."""
+    depth, begin = 0, None
+    for word in _CONDITION.finditer(text, start):
+        if not depth and word[1] == "fi":
+            return begin or word.start(), word.start(), word.end()
+        if not depth and word[1] == "else":
+            begin = word.end()
+        depth += {"fi": -1, "else": 0}.get(word[1], 1)
+    return start, start, start  # no condition, as in \let\ifdraft\iffalse
 
 
 def _tabular(text: str, source: str) -> tuple[str, int, str]:

@@ -1,5 +1,6 @@
 """One cell of a yield table: 12.0 ± 1.2, 12.0 +1.4 −1.0, 12.0(12), (1.2 ± 0.1)e1 or <0.1."""
 
+import html
 import math
 import re
 import unicodedata
@@ -20,6 +21,10 @@ _TWO_SIDED = re.compile(
 )
 _IN_BRACKETS = re.compile(rf"(?P<space> ?)\((?P<size>{_NUMBER})\)")
 _POWER = re.compile(r"(?P<mantissa>.*?) ?(?:[×x*·] ?10 ?(?:\^|\*\*) ?|(?<=\)) ?[eE])([+-]?\d{1,3})")
+_LAST_EXPONENT = re.compile(r"(?P<value>[\d.,]+) ?± ?(?P<error>[\d.,]+)[eE](?P<power>[+-]?\d+)")
+# Markdown's bold and italics, which stand around words; and the marks of footnotes.
+_EMPHASIS = re.compile(r"(?<!\S)(\*\*?)(?=[^\s*])([^*]+)\1(?!\S)")
+_FOOTNOTE = re.compile(r"\^?[†‡]$|\^$")
 _ERROR_LABEL = re.compile(r"_?(?:\([a-z.+ ]+\)|(?:stat|syst?|theo?|thy|lumi?)\b\.?)", re.IGNORECASE)
 _NEGLIGIBLE = re.compile(r"-+|negl?\.?|negligible", re.IGNORECASE)
 _SIGNS = str.maketrans("−–—‐‑’⋅≤", "-----'·<")
@@ -70,7 +75,7 @@ def read_cell(text: str, notation: Notation) -> Cell:
     mantissa = power["mantissa"] if power else simple
     if power and mantissa.startswith("(") and mantissa.endswith(")"):
         mantissa = mantissa[1:-1].strip()
-    elif power and "±" in mantissa:
+    elif (power and "±" in mantissa) or _may_share_exponent(simple):
         raise ValueError(f"is ambiguous: in {text!r}, bracket what the power of ten multiplies")
     factor = float(_checked(Decimal(10) ** int(power[2]), text)) if power else 1.0
     if mantissa.startswith("<"):
@@ -108,8 +113,21 @@ def read_error(text: str, value: float, unit: str, notation: Notation) -> tuple[
     return Cell(0.0, error, error, 0.0, _half_unit(size) * scale), size < 0
 
 
+def _may_share_exponent(text: str) -> bool:
+    """As in 1.2 ± 0.1e3 and 3.5 ± 1.2e3. A program that prints each number writes neither."""
+    found = _LAST_EXPONENT.fullmatch(text)
+    if found is None or not found["power"].strip("+-0") or not found["error"].strip("0.,"):
+        return False
+    is_mantissa = re.fullmatch(r"[1-9](?:[.,]\d*)?", found["value"]) is not None
+    return found["error"].startswith("0") or (is_mantissa and "-" not in found["power"])
+
+
 def _simplified(text: str) -> str:
-    text = re.sub("[⁻⁺]?[⁰¹²³⁴-⁹]+$", r"^\g<0>", plain_text(text))
+    text = plain_text(html.unescape(text))
+    text = _FOOTNOTE.sub("", _EMPHASIS.sub(r"\2", text))
+    # Raised and lowered digits are about to become plain ones, and must not join a number.
+    text = re.sub("[⁻⁺]?[⁰¹²³⁴-⁹]+", r"^\g<0>", text)
+    text = re.sub("[₋₊]?[₀-₉]+", r"_\g<0>", text)
     text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
     text = re.sub(r"\+ ?/ ?-|\+-", "±", _ERROR_LABEL.sub("", text))
     return " ".join(text.split())

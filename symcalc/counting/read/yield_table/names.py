@@ -87,6 +87,10 @@ _BINNING = re.compile(
     r"|(?:.* )?(?:low|high|min|max|edge|cent(?:re|er))"
     r"|(?:m ?et|h ?t|m ?t ?2?|[peh] ?t ?miss|[peh] miss t|p ?t|mass|m eff)(?: [gt]ev)?"
 )
+_SCALE = re.compile(
+    r"(?<![\d\s])\s*×\s*\d|(?:^|[\s(\[])[x*] ?\d{2,}(?:\^-?\d+|[⁻⁰¹²³⁴-⁹]+)?(?:[)\]]|$)"
+    r"|[(\[][x*] ?\d[)\]]|[(\[]10(?:\^-?\d|[⁻²³⁴-⁹])|^\d+ ?[×x*] ?[^\W\d]|×\s*10[\^⁻²³⁴-⁹]"
+)
 _MASSES = re.compile(
     r"\bm[^=<>]{0,40}= ?\(?\d|[(\[] ?\d{3,}(?: ?GeV)? ?[,/;] ?\d+|^[^<>–-]*\d ?[GT]eV"
     r"|\bT(?:\d[a-zA-Z]{2}|Chi)|tilde|\u0303|\b(?:gluino|squark|stop|sbottom|slepton|susy)\b"
@@ -122,6 +126,12 @@ def names_a_region(name: str) -> bool:
     return _REGION.search(plain_words(name)) is not None
 
 
+def names_a_first_step(name: str) -> bool:
+    """As "Preselection" and "No cuts" do, whose events include those of the regions."""
+    pattern = r"(?:after )?pre ?sel(?:ection)?|(?:no|before) (?:cuts?|selection)|initial"
+    return re.fullmatch(pattern, plain_words(name)) is not None
+
+
 def names_a_binning(name: str) -> bool:
     """As "Bin", "N_jets" and "MET [GeV]" do: such a column's numbers describe the regions."""
     words = plain_words(name)
@@ -142,7 +152,24 @@ def may_be_no_yield(name: str) -> bool:
     """As "Out of acceptance" and "N_jets" may: a sample, or a figure beside the samples."""
     outside_brackets = re.sub(r"\(.*\)", "", name)
     is_ratio = re.search(rf"\b(?:{DATA}|{_SIGNAL}) ?/", plain_words(name)) is not None
-    return is_ratio or says(_FIGURE, outside_brackets) or names_a_binning(name)
+    is_figure = says(_FIGURE, outside_brackets) or names_a_statistic(name)
+    return is_ratio or is_figure or _names_a_fitted_factor(name) or names_a_binning(name)
+
+
+def _names_a_fitted_factor(name: str) -> bool:
+    """As "SF" and "mu_top" do. The mu of "mu_fakes" is a muon."""
+    pattern = r"[sn]f|(?:mu|μ)_(?:top|tt|[wz]|vv|bkg|sig).*"
+    return re.fullmatch(pattern, plain_text(name).casefold()) is not None
+
+
+def names_a_statistic(name: str) -> bool:
+    """As "Entries" and "top_sumw2" do: what a histogram keeps beside its yields."""
+    return says("n?entries|sumw2|variances?", name)
+
+
+def names_a_scale(name: str) -> bool:
+    """As "Signal ×10" and "CR [10³]" do, whose numbers are not events."""
+    return _SCALE.search(plain_text(name)) is not None
 
 
 def names_masses(name: str) -> bool:

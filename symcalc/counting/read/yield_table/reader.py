@@ -28,6 +28,7 @@ from symcalc.files.tables import read_as_printed
 from symcalc.results import Notice, TableLayout
 
 _WITHHELD = re.compile(r"[-–—?]*|blind(?:ed)?", re.IGNORECASE)
+_COUNTED = re.compile(r"(?:n |events )?(?:measured|seen|found|candidates)(?: events)?")
 
 
 def read(
@@ -72,6 +73,7 @@ def read(
     used = [*chosen, *samples.terms, *([] if data is None else [data])]
     by_region = cells.of(ledger.left(sheet.regions), used)
     places = regions.find(sheet, by_region, ledger)
+    regions.check_for_cut_flow(sheet, by_region, places.terms, ledger)
     for line in places.terms:
         ledger.take(line, "region")
 
@@ -85,6 +87,7 @@ def read(
             if wholes:
                 uncertainties.check_unused(sheet, yields, line, wholes, ledger)
     uncertainties.check_remarks(sheet, yields, used, ledger)
+    _warn_of_scales(sheet, [*used, *places.terms], ledger)
     if data is not None:
         _check_counts(sheet, yields, data)
         uncertainties.check_data(sheet, yields, data, ledger)
@@ -203,9 +206,22 @@ def _check_counts(sheet: Sheet, yields: Yields, data: Line) -> None:
             raise InputError(f"{place}: a count must be zero or positive, got {text}")
 
 
+def _warn_of_scales(sheet: Sheet, used: Sequence[Line], ledger: Ledger) -> None:
+    """Signal ×10 has been multiplied and CR ×10³ has yet to be, so neither can be undone here."""
+    for line in dict.fromkeys([*used, sheet.columns[0]]):
+        if names.names_a_scale(line.name):
+            message = (
+                f"{line.name!r} seems to name a factor, but the cells are taken as events, as they "
+                "stand. If they are scaled, write them without the factor."
+            )
+            ledger.warn("interpreted_cell", line.place, message)
+
+
 def _warn_of_data(samples: Sequence[Line], ledger: Ledger) -> None:
     for line in samples:
-        if names.says(rf"{names.DATA}(?! driven)", line.name) and line not in ledger.given:
+        says_data = names.says(rf"{names.DATA}(?! driven)", line.name)
+        says_counted = _COUNTED.fullmatch(names.plain_words(line.name)) is not None
+        if (says_data or says_counted) and line not in ledger.given:
             message = (
                 f"{line.name!r} is taken as a background; if it holds the observed counts, "
                 f"give {option(line, 'data')}."

@@ -20,6 +20,8 @@ def enter_figures(regions: Sequence[Line], ledger: Ledger) -> None:
             continue
         if names.names_a_figure(line.name):
             ledger.take(line, "derived")
+        elif names.names_a_statistic(line.name) and len(regions) > 1:
+            raise undecided(line, "may be no yield", "unused", "region")
         elif re.fullmatch(r"column \d+", line.name) and len(regions) > 1:
             raise undecided(line, "has no name, and may hold errors", "error", "region")
         elif re.fullmatch("data|observed", plain_words(line.name)) and len(regions) > 1:
@@ -56,6 +58,24 @@ def find(sheet: Sheet, yields: Yields, ledger: Ledger) -> Reading:
     if len(totals) == len(claims):
         claims = dict.fromkeys(claims, Claim.NEVER)
     return Sums(yields, claims, "region", {}, sheet.place).settle(ledger)
+
+
+def check_for_cut_flow(
+    sheet: Sheet, yields: Yields, regions: Sequence[Line], ledger: Ledger
+) -> None:
+    """Refuse a region that seems to be an earlier step of the selection than the next one.
+
+    Its name or the table's corner then speaks of cuts, and it has at least as much of every sample.
+    """
+    corner = plain_words(sheet.columns[0].name)
+    lists_cuts = re.fullmatch(r"cuts?|cut ?flow|steps?|requirements?", corner) is not None
+    for line, following in pairwise(regions):
+        is_listed = lists_cuts and line is regions[0] and not names.names_a_region(line.name)
+        if line in ledger.given or not (is_listed or names.names_a_first_step(line.name)):
+            continue
+        if (yields.values(line) >= yields.values(following)).all():
+            complaint = f"may hold the events of {following.name!r}, as in a cut flow"
+            raise undecided(line, complaint, "unused", "region")
 
 
 def _claim(line: Line, ledger: Ledger) -> Claim:
