@@ -74,6 +74,13 @@ def read_histogram(address: PathLike) -> StoredHistogram:
         return of_root(found, str(address))
 
 
+def bin_labels(address: PathLike) -> list[list[str]]:
+    """The labels of each axis of FILE.root[:NAME], or none where it has none."""
+    file, name = split_address(address)
+    with root_object(file, name, "histogram", HISTOGRAMS) as found:
+        return [[str(text) for text in axis.labels() or ()] for axis in found.axes]
+
+
 def of_root(found: Any, source: str) -> StoredHistogram:
     """From uproot's object. Contents with no stored Σw² are their own, if they are counts."""
     edges = [np.array(axis.edges(), dtype=np.float64) for axis in found.axes]

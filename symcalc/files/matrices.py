@@ -30,8 +30,10 @@ class Matrix:
         Empty if there are none.
     lines
         The line of each row, or empty if rows have none of their own.
-    title
-        The row above the numbers, if it is not their labels.
+    titles
+        The rows above the numbers, if none of them is their labels.
+    labels_are_optional
+        Whether labels that are not the expected ones may be ignored, as a histogram's may.
     """
 
     source: str
@@ -39,7 +41,8 @@ class Matrix:
     row_labels: Sequence[str] = ()
     column_labels: Sequence[str] = ()
     lines: Sequence[int] = ()
-    title: str = ""
+    titles: Sequence[str] = ()
+    labels_are_optional: bool = False
 
     def place(self, row: int) -> str:
         """Where a user finds a row."""
@@ -65,13 +68,19 @@ def counts_up(labels: Sequence[str]) -> bool:
     return any(numbers == [str(first + i) for i in range(len(labels))] for first in (0, 1))
 
 
+def are_bin_centres(labels: Sequence[str]) -> bool:
+    """Whether labels are 0.5, 1.5 and so on, as HEPData gives the bins of a histogram from 0."""
+    return list(labels) == [f"{i}.5" for i in range(len(labels))]
+
+
 def _from_histogram(address: PathLike) -> Matrix:
-    from symcalc.files.histograms import read_histogram
+    from symcalc.files.histograms import bin_labels, read_histogram
 
     values = read_histogram(address).sumw
     if values.ndim != 2 or len(set(values.shape)) > 1 or not np.isfinite(values).all():
         raise InputError(f"{address} must be a square TH2 of numbers; its bins are {values.shape}")
-    return Matrix(str(address), values)
+    row_labels, column_labels = bin_labels(address)
+    return Matrix(str(address), values, row_labels, column_labels, labels_are_optional=True)
 
 
 def _sheet(file: Path, name: str | None) -> list[Row]:
@@ -104,7 +113,8 @@ def _from_rows(rows: list[Row], notation: Notation, source: str) -> Matrix:
     body = [row for row in rows[first:] if not row.comment]
     if not body:
         raise InputError(f"{source} holds no matrix of numbers")
-    above = [cell for cell in rows[first - 1].cells if cell] if first else []
+    nearest = _nearest_above(rows[:first], len(body))
+    above = [cell for cell in nearest.cells if cell] if nearest else []
     width = max(len(row.cells) for row in body)
     padded = [row.cells + [""] * (width - len(row.cells)) for row in body]
     columns = [column for column in zip(*padded, strict=True) if any(column)]
@@ -136,8 +146,20 @@ def _from_rows(rows: list[Row], notation: Notation, source: str) -> Matrix:
         ]
     )
     header = above[-size:] if size <= len(above) <= size + has_row_labels else []
-    title = "" if header else " ".join(above)
-    return Matrix(source, values, leading if has_row_labels else (), header, lines, title)
+    titles = [] if header else [" ".join(filter(None, row.cells)) for row in rows[:first]]
+    return Matrix(source, values, leading if has_row_labels else (), header, lines, titles)
+
+
+def _nearest_above(rows: Sequence[Row], size: int) -> Row | None:
+    """The row that may hold the labels: the last, but a comment does not hide a full row."""
+    plain = [row for row in rows if not row.comment]
+    if plain and rows[-1].comment and _filled(rows[-1]) < size <= _filled(plain[-1]) <= size + 1:
+        return plain[-1]
+    return rows[-1] if rows else None
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row.cells))
 
 
 def _labels_first(header: list[str], cells: list[list[str]]) -> tuple[list[str], list[list[str]]]:

@@ -20,7 +20,7 @@ from symcalc.errors import InputError, unknown
 from symcalc.files.headers import normalised
 from symcalc.files.histogram_objects import contents_of, is_histogram_object
 from symcalc.files.markup import plain_text
-from symcalc.files.matrices import MAX_SIZE, Matrix, counts_up, read_matrix
+from symcalc.files.matrices import MAX_SIZE, Matrix, are_bin_centres, counts_up, read_matrix
 from symcalc.files.paths import PathLike
 from symcalc.results import Notice
 
@@ -114,10 +114,10 @@ def _order(labels: Sequence[str], regions: Sequence[str], source: str) -> list[i
     """For each region, the row or column that has its label."""
     if sorted(labels) == sorted(regions):
         return [labels.index(region) for region in regions]
-    if not labels or counts_up(labels):
+    keys, wanted = _keys(labels), _keys(regions)
+    if _are_nameless(labels, regions):
+        _check_numbering(keys, regions, source)
         return list(range(len(regions)))
-    keys = [normalised(plain_text(name)) for name in labels]
-    wanted = [normalised(plain_text(region)) for region in regions]
     for name, key in zip(labels, keys, strict=True):
         if key not in wanted:
             raise unknown("region", name, regions, source)
@@ -126,15 +126,58 @@ def _order(labels: Sequence[str], regions: Sequence[str], source: str) -> list[i
     return [keys.index(key) for key in wanted]
 
 
-def _check_title(matrix: Matrix, regions: Sequence[str]) -> None:
+def _keys(names: Sequence[str]) -> list[str]:
+    """Names without what does not matter in them. The label 2.0 is that of the region 2."""
+    return [re.sub(r"^(\d+)\.0$", r"\1", normalised(plain_text(name))) for name in names]
+
+
+def _are_regions(labels: Sequence[str], regions: Sequence[str]) -> bool:
+    return sorted(_keys(labels)) == sorted(_keys(regions))
+
+
+def _are_nameless(labels: Sequence[str], regions: Sequence[str]) -> bool:
+    """Whether labels are missing, or just number their rows."""
+    return (counts_up(labels) or are_bin_centres(labels)) and not _are_regions(labels, regions)
+
+
+def _check_numbering(numbers: Sequence[str], regions: Sequence[str], source: str) -> None:
+    """Beside the regions SR1, SR10 and SR2, the label 2 may be a place or a name."""
+    found = (re.fullmatch(r"\D*0*(\d+)\D*", region) for region in regions)
+    own = [match[1] if match else "" for match in found]
+    if sorted(own) != sorted(numbers):
+        return
+    for number, region, regions_number in zip(numbers, regions, own, strict=True):
+        if number != regions_number:
+            raise InputError(
+                f"{source}: the label {number} may mean {region!r}, by its place in the table, or "
+                f"{regions[own.index(number)]!r}; label the matrix with the regions' names"
+            )
+
+
+def _labels(matrix: Matrix, regions: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
+    """Those of the rows and of the columns. A side that names no regions follows the other."""
+    rows, columns = matrix.row_labels, matrix.column_labels
+    if matrix.labels_are_optional:
+        rows, columns = (side if _are_regions(side, regions) else () for side in (rows, columns))
+    if _are_nameless(rows, regions):
+        return columns or rows, columns or rows
+    return rows, rows if _are_nameless(columns, regions) else columns
+
+
+def _check_titles(matrix: Matrix, regions: Sequence[str]) -> None:
     """Labels that do not line up with the columns pass for a title, and their order is lost."""
-    found = (re.search(rf"(?<!\w){re.escape(region)}(?!\w)", matrix.title) for region in regions)
-    places = [match.start() for match in found if match]
-    if places != sorted(places) and not matrix.row_labels:
-        raise InputError(
-            f"{matrix.source}: the row {matrix.title[:60]!r} has regions in another order than the "
-            "table, but not one in each column"
-        )
+    if not _are_nameless(matrix.row_labels, regions):
+        return
+    patterns = [re.compile(rf"(?<!\w){re.escape(name)}(?!\w)", re.IGNORECASE) for name in regions]
+    for title in matrix.titles:
+        places = [match.start() for pattern in patterns if (match := pattern.search(title))]
+        # Further up stands prose, which may well mention a region or two.
+        may_be_labels = title is matrix.titles[-1] or len(places) == len(regions)
+        if may_be_labels and places != sorted(places):
+            raise InputError(
+                f"{matrix.source}: the row {title[:60]!r} has regions in another order than the "
+                "table, but not one in each column above the numbers"
+            )
 
 
 def _symmetric(matrix: Matrix, regions: Sequence[str]) -> Array:
@@ -145,9 +188,8 @@ def _symmetric(matrix: Matrix, regions: Sequence[str]) -> Array:
             f"{source} has the wrong size: it is {size} × {size}, but the table has "
             f"{len(regions)} regions"
         )
-    _check_title(matrix, regions)
-    rows = _order(matrix.row_labels or matrix.column_labels, regions, source)
-    columns = _order(matrix.column_labels or matrix.row_labels, regions, source)
+    _check_titles(matrix, regions)
+    rows, columns = (_order(labels, regions, source) for labels in _labels(matrix, regions))
     values = matrix.values[np.ix_(rows, columns)]
     values = np.where(np.isnan(values), values.T, values)
 
@@ -216,5 +258,11 @@ def _about_errors(
         notices.append(Notice("unused_uncertainty", message))
     if len(sigmas) > 1 and np.allclose(sigmas, 1):
         message = f"Every variance in {source} is 1. If it holds correlations, multiply by σᵢ·σⱼ."
+        notices.append(Notice("unit_covariance", message))
+    elif len(sigmas) > 1 and np.allclose(sigmas, 10):
+        message = (
+            f"Every variance in {source} is 100. If it holds correlations in per cent, multiply "
+            "by σᵢ·σⱼ/100."
+        )
         notices.append(Notice("unit_covariance", message))
     return notices
