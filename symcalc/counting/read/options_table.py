@@ -12,7 +12,7 @@ from symcalc.arrays import Array, Index, Mask
 from symcalc.counting.read.options import ALIASES, NAMES, UNCERTAINTIES, Options, split
 from symcalc.counting.read.sources import FromOptions
 from symcalc.errors import InputError, listing, unknown
-from symcalc.files.headers import is_entry, normalised
+from symcalc.files.headers import UNIT, is_entry, normalised
 from symcalc.files.paths import PathLike
 from symcalc.files.tables import Table, read_table
 from symcalc.results import Notice
@@ -22,6 +22,18 @@ _GREEK = {"τ": "tau", "σ": "sigma", "α": "alpha"}
 _WORDS = {"signal": "s", "background": "b", "bkg": "b", "observed": "n", "obs": "n"}
 _WORDS |= {"nobs": "n", "data": "n"}
 _REMARK = re.compile(r"(?<=\S)\s*(?:\(.*\)|\[.*\]|%)$")  # as in sigma (%) or tau (CR/SR)
+# A bare s or m is an option's letter, as in Signal (s).
+_HAS_UNIT = re.compile(rf"[\[(](?![Ee]vents|[Cc]ounts|[sm]\b){UNIT}[\])]$")
+_UNCERTAINTY = re.compile(
+    r"err|unc|sys|stat(?!us|e)|sigma|±|\+/|^(d|delta|δ)(s|b|signal|background)$"
+    r"|^(s|b|bkg)?(std(dev)?|sd|var(iance)?)(s|b|bkg)?$"
+)
+#: For an option, a remark that makes its column another's, and that other option.
+_CONTRADICTIONS = {
+    "tau": (r"\b(?:sr ?/ ?cr|on ?/ ?off)\b", "alpha"),
+    "alpha": (r"\b(?:cr ?/ ?sr|off ?/ ?on)\b", "tau"),
+    "sigma": (r"\b(?:s|sig|signal)[)\]]", "signal_sigma"),
+}
 
 
 def read(
@@ -90,7 +102,7 @@ def _place(table: Table, rows: Index, point: int) -> str:
 def _columns(table: Table, given: Collection[str]) -> tuple[dict[str, list[str]], list[Notice]]:
     """The headers of each option: one, or b1, b2 and so on for several backgrounds."""
     found: dict[str, dict[int, str]] = {}
-    doubts = []
+    doubts: list[tuple[str | None, Notice]] = []
     words = {header: _word(header) for header in table.names}
     named = {*given, *(split(word)[0] for word in words.values())}
     for header, word in words.items():
@@ -98,7 +110,14 @@ def _columns(table: Table, given: Collection[str]) -> tuple[dict[str, list[str]]
         stem = word.rstrip("0123456789")
         if stem in _WORDS and _WORDS[stem] not in named and _has_numbers(table, header):
             name, index = split(word.replace(stem, _WORDS[stem]))
-        if name in NAMES:
+        if name in NAMES and _HAS_UNIT.search(header):
+            if name in ("s", "b"):
+                raise InputError(f"{table.source}: {header!r} must be in events")
+            # A mass, a lifetime or a cross section has the letter of an option.
+            message = f"{table.source}: the column {header!r} is not used; {name} has no such unit."
+            doubts.append((name, Notice("unused_column", message)))
+        elif name in NAMES:
+            _check_meaning(header, name, table.source)
             if (other := found.setdefault(name, {}).setdefault(index or 0, header)) != header:
                 raise InputError(f"{table.source}: {other!r} and {header!r} both mean {name}")
         elif meant := _near_miss(word):
@@ -115,6 +134,16 @@ def _columns(table: Table, given: Collection[str]) -> tuple[dict[str, list[str]]
     return columns, [notice for meant, notice in doubts if meant not in columns]
 
 
+def _check_meaning(header: str, name: str, source: str) -> None:
+    """Refuse a header that says more than its option's name, and something else."""
+    if "²" in _REMARK.sub("", header):
+        raise InputError(f"{source}: the column {header!r} is a square; give {name} itself")
+    if name in _CONTRADICTIONS:
+        pattern, other = _CONTRADICTIONS[name]
+        if re.search(pattern, "".join(_REMARK.findall(header)), re.IGNORECASE):
+            raise InputError(f"{source}: {header!r} does not describe {name}; name it {other}")
+
+
 def _word(header: str) -> str:
     word = normalised(_REMARK.sub("", header))
     return re.sub("[τσα]", lambda letter: _GREEK[letter[0]], word).replace("1/tau", "alpha")
@@ -127,9 +156,7 @@ def _has_numbers(table: Table, header: str) -> bool:
 def _near_miss(word: str) -> str | None:
     if word == "constraint" or re.match("(input)*[zp](error|isbound)?(expected|observed)", word):
         return None
-    if re.search(
-        r"err|unc|sys|stat(?!us|e)|sigma|±|\+/|^(d|delta|δ)(s|b|signal|background)$", word
-    ):
+    if _UNCERTAINTY.search(word):
         return "sigma"
     near = get_close_matches(word, [*NAMES[2:5], "constraint", *_WORDS], 1, 0.8)
     return _WORDS.get(near[0], near[0]) if near else None
