@@ -5,6 +5,7 @@ from pathlib import Path
 
 from symcalc.errors import unknown
 from symcalc.reading.definitions import in_order
+from symcalc.reading.formula_text import refuse_value_with_error
 from symcalc.reading.node import Node
 from symcalc.reading.parameters import Parameter
 from symcalc.symbolic.derivatives import Formula
@@ -102,6 +103,7 @@ class Formulas:
         return self.read(node, {**own, **given}, kind)
 
     def _parse(self, node: Node, known: Collection[str] | None) -> Formula:
+        refuse_value_with_error(node)
         return parse(
             self._text(node), node.place, known, definitions=self.named, shapes=self.shapes
         )

@@ -11,6 +11,7 @@ from symcalc.counting.read.options import LARGEST
 from symcalc.counting.read.remarks import Remark, Unused
 from symcalc.counting.spec import Kind, Modifier, Parameter, Spec, signal_strength, unit_gaussian
 from symcalc.reading.counting_outline import Effect, Numbers, Outline, Systematic
+from symcalc.reading.formula_text import refuse_value_with_error
 from symcalc.reading.node import Node
 from symcalc.results import Notice
 
@@ -54,6 +55,7 @@ def _value(node: Node, evaluate: Evaluator) -> Array:
     """One number or formula, as (points or 1,)."""
     if isinstance(node.value, str) and node.value.rstrip().endswith("%"):
         raise node.refuse("a number, such as 0.2 for 20%")
+    refuse_value_with_error(node)
     values = evaluate(node) if isinstance(node.value, str) else np.array([node.number()])
     if not (np.abs(values) <= LARGEST).all():
         raise node.refuse(f"a finite number, at most {LARGEST:g}")

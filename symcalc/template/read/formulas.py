@@ -6,6 +6,7 @@ import numpy as np
 
 from symcalc.arrays import Index
 from symcalc.reading.definitions import in_order
+from symcalc.reading.formula_text import refuse_value_with_error
 from symcalc.reading.node import Node
 from symcalc.reading.parameters import Parameter
 from symcalc.symbolic.weights import Weight, constant, names_written
@@ -76,6 +77,7 @@ class Formulas:
             return Weight(constant(node.number()))
         text = node.value
         if text not in self._parsed:
+            refuse_value_with_error(node)
             self._parsed[text] = Weight.read(
                 text, node.place, self._floating, self.meanings, self._ranges
             )
