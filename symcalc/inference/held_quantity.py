@@ -75,7 +75,7 @@ def _by_lagrangian(
         )
 
     for _ in range(_MOST_ROUNDS):
-        own = bounds.take(rows)
+        own, before = bounds.take(rows), found.x[rows]
         descent = newton.minimize(
             objective, found.x[rows], *own, noise=1e-10, most_evaluations=_PATIENCE
         )
@@ -86,10 +86,17 @@ def _by_lagrangian(
         stiffness[rows] *= np.where(np.abs(miss) > misses[rows] / 30, 10, 1)
         is_done = descent.converged & (np.abs(miss) < _ON_TARGET)
         is_stuck = (np.abs(miss) > _STUCK * misses[rows]) & (stiffness[rows] > 100 * _STIFFNESS)
-        is_impossible = (descent.converged & ~is_done & is_stuck) | ~np.isfinite(descent.value)
+        is_impossible = descent.converged & ~is_done & is_stuck
+        # A descent may end on a pole of the quantity, as where a denominator has the bound 0.
+        # That fit has failed, and says nothing of whether the target can be reached.
+        lost = np.flatnonzero(~np.isfinite(descent.value))
+        if lost.size:
+            found.x[rows[lost]] = before[lost]
+            found.nll[rows[lost]] = likelihood.nll(before[lost], data.take(rows[lost]))
+            is_impossible[lost] = ~np.isfinite(found.nll[rows[lost]])
         found.status[rows[is_done]], found.status[rows[is_impossible]] = CONVERGED, IMPOSSIBLE
         found.nll[rows[is_impossible]], misses[rows] = np.inf, np.abs(miss)
-        rows = rows[descent.converged & ~is_done & ~is_impossible]
+        rows = rows[descent.converged & np.isfinite(descent.value) & ~is_done & ~is_impossible]
         if not rows.size:
             break
     return found
@@ -106,8 +113,9 @@ def _by_simplex(
 ) -> Fit:
     """For one row, with no derivatives, where Newton's steps have failed.
 
-    They do so on the edge of the likelihood's domain, as where an empty bin expects nothing. Here
-    a simplex moves the quantity's parameters, and the model's own minimiser fits the rest.
+    They do so on the edge of the likelihood's domain, as where an empty bin expects nothing, and
+    at a pole of the quantity. Here a simplex moves the quantity's parameters, and the model's own
+    minimiser fits the rest.
     """
     from scipy.optimize import minimize
 

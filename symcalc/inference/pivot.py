@@ -8,8 +8,8 @@ from symcalc.arrays import Array
 from symcalc.errors import InputError, NoAnswerError
 from symcalc.inference.covariance import covariance
 from symcalc.inference.derived import Quantity
-from symcalc.inference.fit import search
-from symcalc.inference.likelihood import AnyLikelihood, Bounds
+from symcalc.inference.fit import SLIGHT, local_fit, search
+from symcalc.inference.likelihood import AnyLikelihood, Bounds, Data
 
 _STEPS = np.array([0.0, 1, -1, 3, -3, 8, -8])  # in errors, at which a slope is sampled
 _STRAIGHT = 1e-9  # the relative change of a slope that counts as none
@@ -53,14 +53,23 @@ def choose_pivot(likelihood: AnyLikelihood, name: str, quantity: Quantity, null:
     """Best is a parameter with no constraint, in which the quantity is linear and changes most.
 
     Where it is linear in none, the best can take it to its ``null``: a purity is 0 without the
-    signal, and not with any background.
+    signal, and not with any background. Nor does it take more than the signal away: N·f is 0 by
+    its fraction f, since N = 0 would empty the other species too.
     """
     parameters, points = likelihood.parameters, np.zeros(1, np.intp)
     bounds = parameters.bounds(points)
     candidates = [place for place in sorted(quantity.places) if bounds.free[0, place]]
     if not candidates:
         raise InputError(f"poi: {name} depends on no free parameter")
-    minima, errors = _minima_and_errors(likelihood, bounds)
+    data = likelihood.observed
+    if data is None:
+        data, _ = likelihood.asimov(parameters.nominal, points)
+    minima, errors = _minima_and_errors(likelihood, data, bounds)
+    if np.isinf(quantity(minima[:1]).value[0]):
+        raise NoAnswerError(
+            f"{name} is infinite at the best fit, as where a denominator is 0; ask about its "
+            "inverse, or about a fraction such as a/(a + b)"
+        )
 
     def samples(place: int) -> tuple[Array, Array]:
         """Vectors along one parameter and at the other minima, where the quantity has a slope."""
@@ -80,6 +89,10 @@ def choose_pivot(likelihood: AnyLikelihood, name: str, quantity: Quantity, null:
         root = solved(quantity, np.array([null]), minima[:1], place)[0]
         return bool(abs(root - minima[0, place]) < _FAR * errors[place])
 
+    unconstrained = [place for place in candidates if np.isinf(parameters.widths[0, place])]
+    factors = _factors(quantity, null, minima[:1], errors, bounds, unconstrained)
+    take_more = _taking_more_than_the_signal(likelihood, data, bounds, factors)
+
     def drawbacks(place: int) -> tuple[float, ...]:
         slopes = samples(place)[1]
         if not len(slopes):
@@ -88,6 +101,7 @@ def choose_pivot(likelihood: AnyLikelihood, name: str, quantity: Quantity, null:
         is_bent = change > _STRAIGHT
         return (
             np.isfinite(parameters.widths[0, place]),
+            place in take_more,
             place in parameters.periodic,
             is_bent,
             is_bent and not reaches_null(place),
@@ -139,14 +153,45 @@ def solved(quantity: Quantity, targets: Array, start: Array, place: int) -> Arra
         length[rows] = np.where(is_nearer, 1.0, length[rows] / 4)
     root = np.where(np.abs(x[:, place]) < _ROUNDING * size, 0.0, x[:, place])
     room = 100 * _ROUNDING * (first_miss + np.abs(targets) + np.abs(slope) * size)
-    return np.where((np.abs(miss) <= room) & np.isfinite(root), root, np.nan)
+    return np.where((np.abs(miss) <= room) & np.isfinite(root + miss), root, np.nan)
 
 
-def _minima_and_errors(likelihood: AnyLikelihood, bounds: Bounds) -> tuple[Array, Array]:
+def _factors(
+    quantity: Quantity, null: float, best: Array, errors: Array, bounds: Bounds, places: list[int]
+) -> dict[int, Array]:
+    """Which of some parameters can make a quantity null whatever the others are.
+
+    Each has the vector at which it does so, (1, P), which is otherwise ``best``.
+    """
+    found, usual = {}, np.abs(quantity(best).gradient[0] * errors)[places].max(initial=0)
+    for place in places:
+        x = best.copy()
+        x[:, place] = solved(quantity, np.array([null]), best, place)
+        others = [other for other in places if other != place]
+        changes = np.abs(quantity(x).gradient[0] * errors)[others]
+        is_allowed = np.abs(bounds.clip(x) - x)[0, place] <= _CANCELLED * errors[place]
+        if is_allowed and (changes <= _CANCELLED * usual).all():
+            found[place] = bounds.clip(x)
+    return found
+
+
+def _taking_more_than_the_signal(
+    likelihood: AnyLikelihood, data: Data, bounds: Bounds, factors: dict[int, Array]
+) -> set[int]:
+    """Those of the ``_factors`` whose fit at the null is worse than another one's."""
+    if len(factors) < 2:
+        return set()
+    heights = {
+        place: local_fit(likelihood, data, x, bounds.holding(place, x[:, place])).nll[0]
+        for place, x in factors.items()
+    }
+    return {place for place, nll in heights.items() if nll > min(heights.values()) + SLIGHT}
+
+
+def _minima_and_errors(
+    likelihood: AnyLikelihood, data: Data, bounds: Bounds
+) -> tuple[Array, Array]:
     """The minima, lowest first, (minima, P); and the errors, or sizes where there are none."""
-    data = likelihood.observed
-    if data is None:
-        data, _ = likelihood.asimov(likelihood.parameters.nominal, np.zeros(1, np.intp))
     minima = search(likelihood, data)
     x = minima.starts.x if minima.lowest.converged[0] else likelihood.parameters.start
     hessian = likelihood.derivatives(x[:1], data)[2].shared[0]

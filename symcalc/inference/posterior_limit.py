@@ -12,7 +12,8 @@ from symcalc.arrays import Array
 from symcalc.errors import InputError, NoAnswerError
 from symcalc.inference.asymptotics import held_fits
 from symcalc.inference.chains import Chains
-from symcalc.inference.fit import CLOSE, checked
+from symcalc.inference.derived_poi import DerivedLikelihood
+from symcalc.inference.fit import CLOSE, checked, local_fit
 from symcalc.inference.marginal import Marginal
 from symcalc.inference.profile import Profile, Walkers
 from symcalc.inference.profile_interval import profile_interval, rough_error
@@ -24,6 +25,7 @@ MAX_NUISANCES = 1000
 #: The posterior's mass in one factor e of the distance, over 1 − cl: where its range ends, and
 #: the most at which a tail that never ends may be cut.
 _NEGLIGIBLE, _TOLERABLE = 1e-4, 0.02
+_HALVINGS = 24  # of the range in which an edge lies
 _MATTERS = 0.02  # the density at an upper bound, over that at the limit
 _STRIDE, _MOST_STRIDES = 1.3, 70
 _NODES = (24, 48, 96, 192)
@@ -87,6 +89,9 @@ def posterior_limit(
             f"and the model has {nuisances:,}"
         )
     quadrature, endless_tail = profile.until_stable(lambda: _range(profile, name, 1 - cl))
+    edge = _upper_edge(profile, quadrature.high)
+    if edge is not None:
+        quadrature = replace(quadrature, high=edge)
     tolerance = max(precision / 10, 1e-5) if nuisances else 1e-6
     quadrature, marginal = _enough_nodes(profile, quadrature, name, cl, tolerance)
     if nuisances:
@@ -98,7 +103,7 @@ def posterior_limit(
     # Beyond the last node lies less than if its density went on as far again.
     at_limit, at_end = found.density(np.array([found.value, quadrature.values[-1]]))
     beyond = at_end * (quadrature.high - found.value)
-    ends_on_bound = quadrature.high == profile.bounds.upper[0, profile.poi]
+    ends_on_bound = edge is not None or quadrature.high == profile.bounds.upper[0, profile.poi]
     left_out = 0.0 if ends_on_bound else beyond / at_limit
     return replace(
         found,
@@ -149,6 +154,26 @@ def _reach(
             return value, mass * math.log(10)
         earlier, distance = mass, distance * _STRIDE
     raise _improper(name)
+
+
+def _upper_edge(profile: Profile, high: float) -> float | None:
+    """The greatest value that the model allows, if that is below ``high`` and yet not a bound.
+
+    A derived quantity ends so where its parameter has a bound. The nodes must not span that step.
+    """
+    best, poi = profile.best.x, profile.poi
+
+    def is_possible(value: float) -> bool:
+        bounds = profile.bounds.holding(poi, value)
+        return bool(local_fit(profile.likelihood, profile.data, best, bounds).nll[0] < math.inf)
+
+    if not isinstance(profile.likelihood, DerivedLikelihood) or is_possible(high):
+        return None
+    low = float(best[0, poi])
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_possible(middle) else (low, middle)
+    return low
 
 
 def _enough_nodes(
