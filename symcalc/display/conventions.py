@@ -9,6 +9,9 @@ from symcalc.errors import listing
 if TYPE_CHECKING:
     from symcalc.results import Answer, TableLayout
 
+LUMINOSITY_LINE = ("Luminosity", "Scales every region; relative uncertainties stay fixed.")
+NO_DATA_LINE = ("Expected", "There are no data, so the model's own values are the truth.")
+
 _METHODS = {
     "asymptotic": "Profile likelihood ratio with its asymptotic distribution.",
     "rstar": "Barndorff-Nielsen's modified likelihood root r*, with its asymptotic distribution.",

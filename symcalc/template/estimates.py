@@ -12,11 +12,11 @@ from symcalc.inference.likelihood import IMPOSSIBLE, Fit, Starts
 from symcalc.inference.plateaus import plateaus
 from symcalc.inference.profile import Profile
 from symcalc.inference.profile_interval import other_pieces, profile_interval
+from symcalc.inference.revisions import revisions
 from symcalc.progress import track
 from symcalc.template.likelihood import TemplateLikelihood
 from symcalc.template.objective import BinCounts
 
-_MOST_REVISIONS = 10
 _CHEAP = 2**10  # in ``work``
 
 
@@ -70,10 +70,10 @@ class Estimates:
 def estimate(likelihood: TemplateLikelihood, data: BinCounts, intervals: bool) -> Estimates:
     """Fit one data set. If a profile turns up a lower minimum, all is done again from there."""
     minima = search(likelihood, data)
-    for _ in range(_MOST_REVISIONS):
-        _check_converged(likelihood, minima.lowest)
-        if not intervals:
-            return at_minimum(likelihood, data, minima)
+    _check_converged(likelihood, minima.lowest)
+    if not intervals:
+        return at_minimum(likelihood, data, minima)
+    for _ in revisions():
         found, size = [], len(likelihood.spec.free)
         for place in track(range(size), size, "intervals"):
             before = minima.lowest
@@ -81,9 +81,10 @@ def estimate(likelihood: TemplateLikelihood, data: BinCounts, intervals: bool) -
             if is_better(minima.lowest, before).any():
                 break
             found.append(interval)
-        else:
-            return replace(at_minimum(likelihood, data, minima), intervals=tuple(found))
-    raise NoAnswerError("the likelihood has many local maxima, or none; set min and max")
+        if len(found) == size:
+            break
+        _check_converged(likelihood, minima.lowest)
+    return replace(at_minimum(likelihood, data, minima), intervals=tuple(found))
 
 
 def at_minimum(likelihood: TemplateLikelihood, data: BinCounts, minima: Minima) -> Estimates:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Protocol
 
 from symcalc.bins import Bins
-from symcalc.errors import InputError, NoAnswerError
+from symcalc.errors import InputError
 from symcalc.reading.node import argument
 from symcalc.results import Notice
 from symcalc.unbinned.density.density import Density, Values
@@ -126,8 +126,8 @@ class WeightedFit:
         mixture = control_mixture(spec, self.species, "a fit")
         if spec.discriminating and sweights is None:
             sweights = discriminate(spec, sample, start, near=near)
-        if sweights is not None and sweights.empty[sweights.target(self.species)].all():
-            raise NoAnswerError(f"the yield of {self.species} is 0, so it has no events to fit")
+        if sweights is not None:
+            sweights.check_has_events(self.species)
         weighted_events = WeightedEvents(spec, sample, self.species, sweights, self.bins)
         weighted = weighted_events.weighted()
         parameters = control_parameters(spec, self.species, sweights)

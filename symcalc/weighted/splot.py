@@ -14,10 +14,10 @@ from symcalc.unbinned.goodness_of_fit import misfit
 from symcalc.unbinned.selection import Selection
 from symcalc.unbinned.spec import Spec
 from symcalc.unbinned.unused_errors import unused_errors
-from symcalc.weighted.fit import corrected_yields, summarise
 from symcalc.weighted.projections import of_sweights
 from symcalc.weighted.results import Fit, SumRules, SWeights
 from symcalc.weighted.shift import correlated_variables, shift_of_mean
+from symcalc.weighted.summary import corrected_yields, summarise
 from symcalc.weighted.sweights import SWeightMatrix, discriminate
 from symcalc.weighted.weights import WeightedEvents, species_with_sweights
 

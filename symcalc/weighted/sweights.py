@@ -17,7 +17,7 @@ import numpy as np
 
 from symcalc.arrays import Array, Index, Mask
 from symcalc.bins import Bins
-from symcalc.errors import InputError
+from symcalc.errors import InputError, NoAnswerError
 from symcalc.results import Notice
 from symcalc.unbinned.density.bin_integrals import Sliced
 from symcalc.unbinned.density.density import Values
@@ -124,6 +124,11 @@ class SWeightMatrix:
         if name in self.mixture.components:
             return np.array([self.species.index(name)])
         return np.array([self.species.index(own.named(name)) for own in self.mixture.categories])
+
+    def check_has_events(self, name: str) -> None:
+        """Refuse to fit with the weights of a species, or a family, that is ``empty``."""
+        if self.empty[self.target(name)].all():
+            raise NoAnswerError(f"the yield of {name} is 0, so it has no events to fit")
 
     def row(self, target: Index | int) -> Array:
         """The row of W⁻¹ that gives a target's sWeights, (species,)."""

@@ -1,12 +1,11 @@
 """The likelihood that a question is put to: that of the unweighted events, in either fit."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symcalc.errors import InputError, NoAnswerError, listing, unknown
+from symcalc.errors import InputError, NoAnswerError
 from symcalc.files.events import EventSource
 from symcalc.inference import constraints
 from symcalc.inference.derived_poi import hypotheses_about, rewrapped, unwrapped
@@ -26,14 +25,20 @@ from symcalc.unbinned.rivals import spike
 from symcalc.unbinned.selection import check_not_empty, select, without_absent_control
 from symcalc.unbinned.solution import Solution
 from symcalc.unbinned.solving import solve
-from symcalc.unbinned.spec import Spec, yield_of
+from symcalc.unbinned.spec import Spec
 from symcalc.unbinned.spurious import is_spurious
 from symcalc.unbinned.unused_errors import unused_errors
+from symcalc.weighted.question_names import (
+    NO_LIKELIHOOD,
+    check_poi,
+    default_poi,
+    given_values,
+    key_of,
+)
 from symcalc.weighted.questions import Question
 from symcalc.weighted.totals import as_total_and_shares
 
 _PURPOSE = "a likelihood"
-_NO_LIKELIHOOD = "is no likelihood, so it gives no significance, limit, profile interval or report"
 
 
 @np.errstate(all="ignore")
@@ -53,24 +58,26 @@ def prepare(
     """
     spec = spec.unblinded() if events is None else spec  # for then nothing is measured
     mixture, described, words = _mixture(spec, conventional)
-    poi = _default_poi(spec, mixture) if focus.poi is None else argument("poi", focus.poi).text()
+    poi = default_poi(spec, mixture) if focus.poi is None else argument("poi", focus.poi).text()
     if focus.is_test and poi not in spec.blinding:
         spec = as_total_and_shares(spec, poi, [*(focus.fix or ()), *(focus.start or ())])
         mixture, described, words = _mixture(spec, conventional)
-    _check_poi(spec, mixture, poi)
-    fix = _numbers(spec, "fix", focus.fix)
+    check_poi(spec, mixture, poi)
+    fix = given_values(spec, "fix", focus.fix)
     fixed = dict(fix) or None
     needs_derived = poi in spec.derived or not focus.is_test
     outside = tuple(name for name in spec.outside_numbers if needs_derived and name not in fix)
     # What the likelihood has no place for is a constant to it.
-    constants = {name: fix.pop(name) for name in list(fix) if _key(spec, name) not in mixture.names}
+    constants = {
+        name: fix.pop(name) for name in list(fix) if key_of(spec, name) not in mixture.names
+    }
     if constants:
         spec = spec.with_values(constants)
         mixture, described, words = _mixture(spec, conventional)
     start = spec.starting_values(focus.start)
     shapes = [component.density for component in mixture.components.values()]
     for shape in shapes:
-        shape.check(start | {_key(spec, name): value for name, value in fix.items()})
+        shape.check(start | {key_of(spec, name): value for name, value in fix.items()})
 
     sample, notices = _unweighted(spec, events, mixture, weights, where)
     if sample is not None:
@@ -188,7 +195,7 @@ def _mixture(spec: Spec, conventional: bool) -> tuple[Mixture, Spec, str]:
         )
     else:
         raise spec.error(
-            f"a fit weighted by 1/efficiency {_NO_LIKELIHOOD}; use --conventional, which has the "
+            f"a fit weighted by 1/efficiency {NO_LIKELIHOOD}; use --conventional, which has the "
             "efficiency in its likelihood, or take the errors of zcalc fit"
         )
     words = spec.fitted("discriminating" if spec.discriminating else "control")
@@ -198,51 +205,6 @@ def _mixture(spec: Spec, conventional: bool) -> tuple[Mixture, Spec, str]:
 def _needed(spec: Spec) -> Spec:
     """Without the conditional variables that no shape depends on."""
     return replace(spec, conditional={**spec.given("discriminating"), **spec.given("control")})
-
-
-def _default_poi(spec: Spec, mixture: Mixture) -> str:
-    """The first species, or if its yield is fixed, the first parameter."""
-    first, others = spec.stated_yields[0], set(mixture.names) - set(spec.yield_names.values())
-    shapes = [name for name in spec.parameters if name in others]
-    if spec.is_fixed(yield_of(next(iter(spec.families)))):
-        return shapes[0] if shapes else first
-    return next(iter(spec.families))  # the total, if it has a yield in each category
-
-
-def _key(spec: Spec, name: str) -> str:
-    """Where a name that the user typed stands among the parameters."""
-    return spec.yield_names.get(name, name)
-
-
-def _numbers(spec: Spec, option: str, given: Mapping[str, float] | None) -> dict[str, float]:
-    """Values by the name of a parameter, a constant or a species, checked."""
-    entries = argument(
-        option, spec.for_each_category({} if given is None else given, option)
-    ).entries()
-    spec.typed_names(option, {name: node.number() for name, node in entries.items()})
-    known = {*spec.parameters, *spec.yield_names} - set(spec.yield_names.values())
-    for name in entries.keys() - known:
-        raise unknown("parameter or species", name, known, option)
-    return {name: node.number() for name, node in entries.items()}
-
-
-def _check_poi(spec: Spec, mixture: Mixture, poi: str) -> None:
-    if poi in spec.yield_names and poi in spec.parameters:
-        raise InputError(f"poi: {poi!r} names both a species and a parameter")
-    for name in spec.derived[poi].parameters if poi in spec.derived else ():
-        if not (spec.parameters[name].fixed or name in spec.outside_numbers):
-            _check_poi(spec, mixture, name)
-    if poi not in spec.parameters or poi in mixture.names:
-        return
-    if spec.parameters[poi].fixed:
-        raise InputError(f"poi: {poi} is fixed in the model; free it, or choose another")
-    if not any(poi in shape.parameters for shape in spec.all_shapes):
-        raise InputError(f"poi: nothing determines {poi}: no shape depends on it")
-    raise InputError(
-        f"poi: {poi} is found by the fit of {listing(spec.control)} with sWeights, which "
-        f"{_NO_LIKELIHOOD}; use --conventional, which fits every variable at once, or take the "
-        "errors of zcalc fit"
-    )
 
 
 def _unweighted(
@@ -265,7 +227,7 @@ def _unweighted(
     check_not_empty(selection, spec.variables)
     if selection.sample.is_weighted:
         raise InputError(
-            f"weights: a fit of weighted events {_NO_LIKELIHOOD}; take the errors of zcalc fit, "
+            f"weights: a fit of weighted events {NO_LIKELIHOOD}; take the errors of zcalc fit, "
             "or give the events without weights, with their efficiency in the model and "
             "--conventional"
         )

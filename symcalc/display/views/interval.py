@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from symcalc.display.columns import single_row
-from symcalc.display.conventions import conventions
+from symcalc.display.conventions import NO_DATA_LINE, conventions
 from symcalc.display.marks import Marks
 from symcalc.display.marks import draw as draw
 from symcalc.display.numbers import figures, measured
@@ -68,7 +68,7 @@ def assumed(result: "ConfidenceInterval") -> Lines:
     if result.null is not None:
         lines.append(("Range", f"{result.poi} is at least {result.null:g}, the null."))
     if result.data == "expected":
-        lines.append(("Expected", "There are no data, so the model's own values are the truth."))
+        lines.append(NO_DATA_LINE)
     return lines
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from symcalc.display.columns import first_rows
-from symcalc.display.conventions import conventions
+from symcalc.display.conventions import LUMINOSITY_LINE, conventions
 from symcalc.display.parts import Parts
 from symcalc.display.views import limit, scan
 from symcalc.inference.methods import level_in_words
@@ -21,7 +21,7 @@ def parts(result: "LimitScan") -> Parts:
     subject = "signal events" if result.counts_events else result.poi
     lines = [*limit.assumed(result), what_is_listed(result, subject, result.columns)]
     if "luminosity" in result.axes:
-        lines.append(("Luminosity", "Scales every region; relative uncertainties stay fixed."))
+        lines.append(LUMINOSITY_LINE)
     yield conventions(result, [result.model], lines)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from symcalc.display.columns import single_row
-from symcalc.display.conventions import conventions, method_line, nuisance_line
+from symcalc.display.conventions import LUMINOSITY_LINE, conventions, method_line, nuisance_line
 from symcalc.display.marks import Marks
 from symcalc.display.marks import draw as draw
 from symcalc.display.numbers import figures
@@ -49,7 +49,7 @@ def parts(result: "Reach") -> Parts:
         if "unknown_ceiling" in codes:
             ceiling = "unknown"
         rows += [("Or luminosity", Strong(scale)), ("Ceiling on Z", Strong(ceiling))]
-        more = [("Luminosity", "Scales every region; relative uncertainties stay fixed.")]
+        more = [LUMINOSITY_LINE]
     yield facts(rows)
     yield conventions(result, [result.model], assumed(result) + more)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from symcalc.display.conventions import conventions
+from symcalc.display.conventions import NO_DATA_LINE, conventions
 from symcalc.display.derived import derived_table
 from symcalc.display.numbers import figures, measured
 from symcalc.display.parts import MOST_ROWS, Columns, Hint, Parts, Strong, Table, table
@@ -91,7 +91,7 @@ def parts(result: Report, *, part: str | None = None, top: int | None = None) ->
     elif result.poi is None:
         lines.append(("Impacts", "None, with no free parameter of interest; --poi names one."))
     if result.data == "expected":
-        lines.append(("Expected", "There are no data, so the model's own values are the truth."))
+        lines.append(NO_DATA_LINE)
     lines.append(("ln L", f"{result.log_likelihood:.4f}"))
     yield conventions(result, [result.model], lines)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from symcalc.errors import InputError, NoAnswerError
+from symcalc.errors import InputError
 from symcalc.inference.derived import Quantity, derived_values
 from symcalc.inference.derived_poi import DerivedLikelihood
 from symcalc.inference.fit import Minima, search
@@ -27,14 +27,13 @@ from symcalc.inference.report.results import (
     or_none,
 )
 from symcalc.inference.report.scan import scan
+from symcalc.inference.revisions import revisions
 from symcalc.reading.level import confidence_level
 from symcalc.reading.node import argument
 from symcalc.results import Notice
 
 #: The most that a report takes, since it holds the correlation of every pair.
 MAX_PARAMETERS = 2000
-
-_MOST_REVISIONS = 10
 
 
 @dataclass(frozen=True)
@@ -135,7 +134,7 @@ def report(
     is_derived = hypotheses.name in derived
     place = hypotheses.poi if has_poi and is_free[hypotheses.poi] and not is_derived else None
     data, minima = _fitted(hypotheses)
-    for _ in range(_MOST_REVISIONS):
+    for _ in revisions():
         best = BestFit.at(likelihood, data, minima)
         values, about_derived = derived_values(derived, best.x, best.covariance, best.on_bound)
         poi = None if place is None else Target(hypotheses.name, best.errors[place], place)
@@ -148,8 +147,6 @@ def report(
             break
         except LowerMinimumError as lower:
             minima = search(likelihood, data, starts=Starts.one_each(lower.x[None]), known=minima)
-    else:
-        raise NoAnswerError("the likelihood has many local maxima, or none; limit its parameters")
 
     own = compare(best)
     return Report(

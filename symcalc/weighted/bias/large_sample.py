@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from symcalc.arrays import Index
-from symcalc.errors import NoAnswerError
 from symcalc.unbinned.density.density import Values
 from symcalc.unbinned.density.quadrature import blocks
 from symcalc.unbinned.events import Events
@@ -48,8 +47,7 @@ def fit_expected(
         sweights = discriminate(spec, events.marginal, start, near=near)
     weights = WeightedEvents(spec, _NO_EVENTS, species, sweights)
     if sweights is not None:
-        if sweights.empty[weights.target].all():
-            raise NoAnswerError(f"the yield of {species} is 0, so it has no events to fit")
+        sweights.check_has_events(species)
         means, earlier = _mean_terms(sweights, weights.target, events)
 
     leaks = list(weights.leaks())

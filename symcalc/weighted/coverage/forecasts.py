@@ -18,8 +18,8 @@ from symcalc.weighted.coverage.results import (
     Prediction,
     Purity,
 )
-from symcalc.weighted.fit import named_matrix, negative_variances
 from symcalc.weighted.sandwich import EstimatingEquations
+from symcalc.weighted.summary import named_matrix, negative_variances
 from symcalc.weighted.uncertainties import errors_by_method
 
 

@@ -22,7 +22,7 @@ from symcalc.weighted.coverage.toys import Study, with_toys
 from symcalc.weighted.coverage.truth import under_truth
 from symcalc.weighted.coverage.verdict import verdict
 from symcalc.weighted.estimators import WeightedFit
-from symcalc.weighted.fit import named_matrix, sweight_methods
+from symcalc.weighted.summary import named_matrix, sweight_methods
 from symcalc.weighted.weights import describe_weights
 
 
