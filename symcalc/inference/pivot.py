@@ -53,8 +53,8 @@ def choose_pivot(likelihood: AnyLikelihood, name: str, quantity: Quantity, null:
     """Best is a parameter with no constraint, in which the quantity is linear and changes most.
 
     Where it is linear in none, the best can take it to its ``null``: a purity is 0 without the
-    signal, and not with any background. Nor does it take more than the signal away: N·f is 0 by
-    its fraction f, since N = 0 would empty the other species too.
+    signal, and not with any background. Above all it takes no more than the signal away: N·f is 0
+    by its fraction f, where N = 0 would empty another species too.
     """
     parameters, points = likelihood.parameters, np.zeros(1, np.intp)
     bounds = parameters.bounds(points)
@@ -89,8 +89,7 @@ def choose_pivot(likelihood: AnyLikelihood, name: str, quantity: Quantity, null:
         root = solved(quantity, np.array([null]), minima[:1], place)[0]
         return bool(abs(root - minima[0, place]) < _FAR * errors[place])
 
-    unconstrained = [place for place in candidates if np.isinf(parameters.widths[0, place])]
-    factors = _factors(quantity, null, minima[:1], errors, bounds, unconstrained)
+    factors = _factors(quantity, null, minima[:1], errors, bounds, candidates)
     take_more = _taking_more_than_the_signal(likelihood, data, bounds, factors)
 
     def drawbacks(place: int) -> tuple[float, ...]:
@@ -100,8 +99,8 @@ def choose_pivot(likelihood: AnyLikelihood, name: str, quantity: Quantity, null:
         change = np.abs(slopes[:3] / slopes[0] - 1).max()
         is_bent = change > _STRAIGHT
         return (
-            np.isfinite(parameters.widths[0, place]),
             place in take_more,
+            np.isfinite(parameters.widths[0, place]),
             place in parameters.periodic,
             is_bent,
             is_bent and not reaches_null(place),
@@ -181,10 +180,10 @@ def _taking_more_than_the_signal(
     """Those of the ``_factors`` whose fit at the null is worse than another one's."""
     if len(factors) < 2:
         return set()
-    heights = {
-        place: local_fit(likelihood, data, x, bounds.holding(place, x[:, place])).nll[0]
-        for place, x in factors.items()
-    }
+    heights = {}
+    for place, x in factors.items():
+        fit = local_fit(likelihood, data, x, bounds.holding(place, x[:, place]))
+        heights[place] = fit.nll[0] if fit.converged[0] else np.inf
     return {place for place, nll in heights.items() if nll > min(heights.values()) + SLIGHT}
 
 

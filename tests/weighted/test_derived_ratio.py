@@ -102,9 +102,10 @@ def peak_and_flat(parameters, signal, background):
     return WeightedModel.from_dict(tables)
 
 
-def test_no_signal_is_a_fraction_of_zero_and_not_a_total_of_zero():
+@pytest.mark.parametrize("fraction", [0.7, {"value": 0.7, "error": 1000}])
+def test_no_signal_is_a_fraction_of_zero_and_not_a_total_of_zero(fraction):
     """The events are an on/off experiment, whose background is the same in any parameters."""
-    model = peak_and_flat({"N": 100, "f": 0.7}, "N*f", "N*(1 - f)")
+    model = peak_and_flat({"N": 100, "f": fraction}, "N*f", "N*(1 - f)")
     events = {"m": np.repeat([0.5, 2.5], [14, 3])}
     found = model.limit(events, poi="signal", mu=8, cls_only=True).cls
     on_off = CountingModel.from_options(n=14, m=3, tau=3).limit(mu=8, cls_only=True).cls
