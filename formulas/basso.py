@@ -114,6 +114,12 @@ _on_off_shortcut = _z(
     delta * (deviance_per_excess(bhat, delta) - deviance_per_excess(bhat, -s / (tau + 1)))
 )
 
+# A deviance is proportional to its counts. Times 1 + tau, the estimate needs no division.
+_scaled_b = b * (tau + 1)
+_scaled_signal_region = deviance(_scaled_b + s * (tau + 1), _scaled_b + s, s * tau)
+_scaled_control_region = tau * deviance(_scaled_b, _scaled_b + s, -s)
+_on_off_compiled = _z(_scaled_signal_region / (tau + 1), _scaled_control_region / (tau + 1))
+
 # A Gaussian constraint. The estimate solves β² = (b − σ²)·β + n·σ² (Eq. 90), which also shares
 # n − b between the region's excess and the constraint's pull.
 
@@ -184,6 +190,7 @@ FORMULAS = [
         },
         edges=[(Eq(tau, oo, evaluate=False), _known_asimov)],
         shortcut=_on_off_shortcut,
+        compiled=_on_off_compiled,
     ),
     _formula(
         "z_observed_onoff",

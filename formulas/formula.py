@@ -32,6 +32,9 @@ class Formula:
     #: An equal expression, over the same steps, that takes numpy fewer passes. The numpy kernel
     #: tries it first, and turns to ``expression`` where it is not finite.
     shortcut: sp.Basic | None = None
+    #: An equal expression, in the arguments alone, in which no division waits for another. The
+    #: numba kernel is made from it.
+    compiled: sp.Basic | None = None
     defaults: Mapping[sp.Symbol, float] = field(default_factory=dict)
     #: The arguments that have one value a region, for ``total`` to sum over.
     along: Sequence[sp.Symbol] = ()

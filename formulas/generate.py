@@ -4,6 +4,7 @@ import inspect
 import subprocess
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from types import ModuleType
 
 import sympy as sp
@@ -98,7 +99,10 @@ def _fast_module(formulas: Sequence[Formula]) -> str:
     used, functions = {"inf", "nan"}, []
     for formula in formulas:
         printer = Printer()
-        loop = _loop(formula, printer)
+        if formula.compiled is not None:
+            formula = replace(formula, expression=formula.compiled, where={})
+        is_root = formula.expression.is_Pow and formula.expression.exp == sp.S.Half
+        loop = _loop_of_roots(formula, printer) if is_root else _loop(formula, printer)
         if printer.used & missing:
             functions.append(f"{formula.name} = plain.{formula.name}")
         else:
@@ -107,7 +111,8 @@ def _fast_module(formulas: Sequence[Formula]) -> str:
     imports = [
         "from symcalc.arrays import Array",
         "from symcalc.kernels import generated as plain",
-        "from symcalc.kernels.fast.wrapper import compiled",
+        "from symcalc.kernels.fast.primitives import LAG, take_root",
+        "from symcalc.kernels.fast.wrapper import compiled, inlined",
         *_imports(used, compiled),
     ]
     return _module("The numba kernels", imports, formulas, functions)
@@ -116,13 +121,42 @@ def _fast_module(formulas: Sequence[Formula]) -> str:
 def _loop(formula: Formula, printer: Printer) -> list[str]:
     steps, results = printer.body(formula.expression, formula.where, formula.arguments)
     outputs = [f"out{index}" for index in range(len(results))]
-    arrays = [f"{name}_: Array" for name in (*formula.arguments, *outputs)]
     body = [f"{name} = {name}_[index]" for name in formula.arguments]
     body += [*steps, f"inside = {printer.doprint(formula.domain)}"]
     for name, result in zip(outputs, results, strict=True):
         body += [f"{name} = {result}", f"{name}_[index] = {name} if inside else nan"]
         body += [f"unusual += not inside & (abs({name}) < inf)"]
     loop = ["unusual = 0", "for index in range(len(out0_)):", *_indented(body), "return unusual"]
+    return _compiled(formula, outputs, loop)
+
+
+def _loop_of_roots(formula: Formula, printer: Printer) -> list[str]:
+    """A loop that finds the squares of a formula, and takes their roots ``LAG`` elements behind."""
+    steps, (square,) = printer.body(formula.expression.base, formula.where, formula.arguments)
+    name = f"_{formula.name}_squared"
+    numbers = ", ".join(f"{x}: float" for x in formula.arguments)
+    inside = printer.doprint(formula.domain)
+    body = [*steps, f"square = {square}", f"return float(square if {inside} else nan)"]
+
+    def store(index: str) -> str:
+        return f"out0_[{index}] = {name}({', '.join(f'{x}_[{index}]' for x in formula.arguments)})"
+
+    loop = [
+        "size, unusual = len(out0_), 0",
+        "for index in range(min(LAG, size)):",
+        *_indented([store("index")]),
+        "for index in range(size - LAG):",
+        *_indented(["ahead = index + LAG", store("ahead"), "unusual += take_root(out0_, index)"]),
+        "for index in range(max(size - LAG, 0), size):",
+        *_indented(["unusual += take_root(out0_, index)"]),
+        "return unusual",
+    ]
+    squared = ["@inlined", f"def {name}({numbers}) -> float:", *_indented(body)]
+    return [*squared, *_compiled(formula, ["out0"], loop)]
+
+
+def _compiled(formula: Formula, outputs: Sequence[str], loop: Sequence[str]) -> list[str]:
+    arrays = [f"{name}_: Array" for name in (*formula.arguments, *outputs)]
     return [
         f"@compiled({', '.join([f'plain.{formula.name}', *_outputs(formula)])})",
         f"def {formula.name}({', '.join(arrays)}) -> int:",

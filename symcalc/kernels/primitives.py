@@ -7,6 +7,7 @@ dimension, or numbers beside those, and leave numpy's error state to the caller.
 import math
 
 import numpy as np
+from numpy.lib.introspect import opt_func_info
 
 from symcalc.arrays import Array
 
@@ -23,15 +24,41 @@ EXP_REST_BELOW = 0.25
 EXP_REST_SERIES = tuple(2 / math.factorial(power) for power in range(13, 2, -1))
 
 
+def _by_log1p(x: Array) -> tuple[Array, Array]:
+    """ln(1 + x), and that over x, which may be NaN at zero. It overwrites x."""
+    log = np.log1p(x)
+    return log, np.divide(log, x, out=x)
+
+
+def _by_log(x: Array) -> tuple[Array, Array]:
+    """The same two, from the plain logarithm: ln u/(u − 1) hardly feels the rounding of u."""
+    u = x + 1
+    bits = u.view(np.int64)
+    bits |= 1  # keeps u from being exactly 1
+    ratio = np.log(u)
+    u -= 1
+    ratio /= u
+    return np.multiply(ratio, x, out=x), ratio
+
+
+def _has_vector_log1p() -> bool:
+    """Whether numpy takes log1p of several numbers at once, as it does with AVX-512."""
+    loops = opt_func_info("^log1p$", "float64").get("log1p", {})
+    return any(not loop["current"].startswith("baseline") for loop in loops.values())
+
+
+# The C library's log1p has many branches, and takes up to twice as long as its log.
+_log1p_and_ratio = _by_log1p if _has_vector_log1p() else _by_log
+
+
 def deviance(n: Array | None, rate: Array | float, excess: Array) -> Array:
     """rate − n + n·ln(n/rate), given excess = n − rate without cancellation.
 
-    Without n, it is that over the excess, and is not finite at a count or a rate of zero.
+    Without n, it is that over the excess, and may not be finite at a count or a rate of zero.
     """
     # With x = excess/rate and L = ln(1 + x), it is excess·(L + L/x − 1). That cancels at small x.
     x = excess / rate
-    log = np.log1p(x)
-    direct = np.divide(log, x, out=x)  # NaN for no excess, which fmin passes over
+    log, direct = _log1p_and_ratio(x)  # fmin passes over the NaN of no excess
     direct -= 1 - 2.0**-51  # raises it by more than its rounding error
     direct += log
     # The bracket is also L/2 + (L/2)·coth(L/2) − 1. Three steps of Lambert's continued fraction
@@ -63,7 +90,7 @@ def deviance(n: Array | None, rate: Array | float, excess: Array) -> Array:
 
 
 def deviance_per_excess(rate: Array, excess: Array) -> Array:
-    """The deviance over its excess. It is not finite at a count or a rate of zero."""
+    """The deviance over its excess. It may not be finite at a count or a rate of zero."""
     return deviance(None, rate, excess)
 
 

@@ -136,10 +136,11 @@ def test_shared_control(count):
     assert same(derived, -2 * (sum(terms) + b * sp.log(fit / b) + b - fit))  # Eq. 61
 
 
-def test_the_on_off_shortcut_equals_the_expression():
+@pytest.mark.parametrize("form", ["shortcut", "compiled"])
+def test_the_faster_on_off_forms_equal_the_expression(form):
     formula = FORMULAS["z_asimov_onoff"]
-    shortcut = replace(formula, expression=formula.shortcut)
-    assert same(squared(shortcut.whole), squared(formula.whole))
+    faster = replace(formula, expression=getattr(formula, form))
+    assert same(squared(faster.whole), squared(formula.whole))
 
 
 def test_an_endless_control_region_is_the_limit():

@@ -5,6 +5,7 @@ from numpy import inf, minimum, nan, sqrt
 from symcalc.arrays import Array
 from symcalc.kernels import generated as plain
 from symcalc.kernels.fast.primitives import (
+    LAG,
     deviance,
     deviance_rest,
     digamma_rest,
@@ -16,9 +17,10 @@ from symcalc.kernels.fast.primitives import (
     product_difference,
     sign,
     stirling_error,
+    take_root,
     trigamma_rest,
 )
-from symcalc.kernels.fast.wrapper import compiled
+from symcalc.kernels.fast.wrapper import compiled, inlined
 
 __all__ = [
     "b_profiled_gaussian",
@@ -359,20 +361,27 @@ def z_observed(n_: Array, b_: Array, out0_: Array) -> int:
     return unusual
 
 
+@inlined
+def _z_asimov_onoff_squared(s: float, b: float, tau: float) -> float:
+    x0 = tau + 1
+    x1 = b * x0
+    x2 = s + x1
+    x3 = 2 / x0
+    square = tau * x3 * deviance(x1, x2, -s) + x3 * deviance(s * x0 + x1, x2, s * tau)
+    return float(square if (b >= 0) & (s >= 0) & (tau > 0) else nan)
+
+
 @compiled(plain.z_asimov_onoff)
 def z_asimov_onoff(s_: Array, b_: Array, tau_: Array, out0_: Array) -> int:
-    unusual = 0
-    for index in range(len(out0_)):
-        s = s_[index]
-        b = b_[index]
-        tau = tau_[index]
-        x0 = s / (tau + 1)
-        bhat = b + x0
-        delta = tau * x0
-        inside = (b >= 0) & (s >= 0) & (tau > 0)
-        out0 = sqrt(2 * deviance(b * tau, bhat * tau, -delta) + 2 * deviance(b + s, bhat, delta))
-        out0_[index] = out0 if inside else nan
-        unusual += not inside & (abs(out0) < inf)
+    size, unusual = len(out0_), 0
+    for index in range(min(LAG, size)):
+        out0_[index] = _z_asimov_onoff_squared(s_[index], b_[index], tau_[index])
+    for index in range(size - LAG):
+        ahead = index + LAG
+        out0_[ahead] = _z_asimov_onoff_squared(s_[ahead], b_[ahead], tau_[ahead])
+        unusual += take_root(out0_, index)
+    for index in range(max(size - LAG, 0), size):
+        unusual += take_root(out0_, index)
     return unusual
 
 
@@ -409,21 +418,27 @@ def b_profiled_onoff(n_: Array, m_: Array, tau_: Array, out0_: Array) -> int:
     return unusual
 
 
+@inlined
+def _z_asimov_gaussian_squared(s: float, b: float, sigma: float) -> float:
+    x0 = sigma**2
+    x1 = b + s
+    bhat = positive_root(b - x0, x0 * x1)
+    u = s / (bhat + x0)
+    square = u**2 * x0 + 2 * deviance(x1, bhat, bhat * u)
+    return float(square if (b >= 0) & (s >= 0) & (sigma >= 0) else nan)
+
+
 @compiled(plain.z_asimov_gaussian)
 def z_asimov_gaussian(s_: Array, b_: Array, sigma_: Array, out0_: Array) -> int:
-    unusual = 0
-    for index in range(len(out0_)):
-        s = s_[index]
-        b = b_[index]
-        sigma = sigma_[index]
-        x0 = sigma**2
-        x1 = b + s
-        bhat = positive_root(b - x0, x0 * x1)
-        u = s / (bhat + x0)
-        inside = (b >= 0) & (s >= 0) & (sigma >= 0)
-        out0 = sqrt(u**2 * x0 + 2 * deviance(x1, bhat, bhat * u))
-        out0_[index] = out0 if inside else nan
-        unusual += not inside & (abs(out0) < inf)
+    size, unusual = len(out0_), 0
+    for index in range(min(LAG, size)):
+        out0_[index] = _z_asimov_gaussian_squared(s_[index], b_[index], sigma_[index])
+    for index in range(size - LAG):
+        ahead = index + LAG
+        out0_[ahead] = _z_asimov_gaussian_squared(s_[ahead], b_[ahead], sigma_[ahead])
+        unusual += take_root(out0_, index)
+    for index in range(max(size - LAG, 0), size):
+        unusual += take_root(out0_, index)
     return unusual
 
 
@@ -458,41 +473,51 @@ def b_profiled_gaussian(n_: Array, b_: Array, sigma_: Array, out0_: Array) -> in
     return unusual
 
 
+@inlined
+def _z_asimov_two_controls_squared(
+    s: float, b1: float, b2: float, tau1: float, tau2: float
+) -> float:
+    n = b1 + b2 + s
+    m1 = b1 * tau1
+    m2 = b2 * tau2
+    x0 = tau2 + 1
+    x1 = tau1 + 1
+    p = -b1 * tau2 * x1 + b2 * tau1 * x0 + s * (tau1 - tau2)
+    x2 = m1 * x1
+    x3 = m2 * x0
+    q = x2 * x3
+    X = positive_root(p, q)
+    Y = positive_root(-p, q)
+    u = (m1 + m2 + n) / (X + Y + x2 + x3)
+    bhat1 = u * (Y / x1 + m1)
+    bhat2 = u * (X / x0 + m2)
+    delta = s / (bhat1 * x1 / tau1 + bhat2 * x0 / tau2)
+    x4 = bhat1 + bhat2
+    square = (
+        2 * deviance(m1, bhat1 * tau1, -bhat1 * delta)
+        + 2 * deviance(m2, bhat2 * tau2, -bhat2 * delta)
+        + 2 * deviance(n, x4, delta * x4)
+    )
+    return float(square if (b1 >= 0) & (b2 >= 0) & (s >= 0) & (tau1 > 0) & (tau2 > 0) else nan)
+
+
 @compiled(plain.z_asimov_two_controls)
 def z_asimov_two_controls(
     s_: Array, b1_: Array, b2_: Array, tau1_: Array, tau2_: Array, out0_: Array
 ) -> int:
-    unusual = 0
-    for index in range(len(out0_)):
-        s = s_[index]
-        b1 = b1_[index]
-        b2 = b2_[index]
-        tau1 = tau1_[index]
-        tau2 = tau2_[index]
-        n = b1 + b2 + s
-        m1 = b1 * tau1
-        m2 = b2 * tau2
-        x0 = tau2 + 1
-        x1 = tau1 + 1
-        p = -b1 * tau2 * x1 + b2 * tau1 * x0 + s * (tau1 - tau2)
-        x2 = m1 * x1
-        x3 = m2 * x0
-        q = x2 * x3
-        X = positive_root(p, q)
-        Y = positive_root(-p, q)
-        u = (m1 + m2 + n) / (X + Y + x2 + x3)
-        bhat1 = u * (Y / x1 + m1)
-        bhat2 = u * (X / x0 + m2)
-        delta = s / (bhat1 * x1 / tau1 + bhat2 * x0 / tau2)
-        x4 = bhat1 + bhat2
-        inside = (b1 >= 0) & (b2 >= 0) & (s >= 0) & (tau1 > 0) & (tau2 > 0)
-        out0 = sqrt(
-            2 * deviance(m1, bhat1 * tau1, -bhat1 * delta)
-            + 2 * deviance(m2, bhat2 * tau2, -bhat2 * delta)
-            + 2 * deviance(n, x4, delta * x4)
+    size, unusual = len(out0_), 0
+    for index in range(min(LAG, size)):
+        out0_[index] = _z_asimov_two_controls_squared(
+            s_[index], b1_[index], b2_[index], tau1_[index], tau2_[index]
         )
-        out0_[index] = out0 if inside else nan
-        unusual += not inside & (abs(out0) < inf)
+    for index in range(size - LAG):
+        ahead = index + LAG
+        out0_[ahead] = _z_asimov_two_controls_squared(
+            s_[ahead], b1_[ahead], b2_[ahead], tau1_[ahead], tau2_[ahead]
+        )
+        unusual += take_root(out0_, index)
+    for index in range(max(size - LAG, 0), size):
+        unusual += take_root(out0_, index)
     return unusual
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
+from symcalc.arrays import Array
 from symcalc.kernels.fast.wrapper import inlined
 from symcalc.kernels.primitives import (
     DIGAMMA_SERIES,
@@ -21,7 +22,12 @@ from symcalc.kernels.primitives import (
     TRIGAMMA_SERIES,
 )
 
+#: A loop takes each square root this many elements late. A root that follows its own square at
+#: once waits for it, and holds up the elements behind.
+LAG = 128
+
 _TINY, _HUGE = 1e-300, 1e300
+_WHOLE = 2.0**52 + 2048  # its last twelve bits count whole numbers, from −2048
 _LOG_2 = math.log(2)
 _HALF_LOG_2PI = math.log(2 * math.pi) / 2
 # 2·(atanh v − v)/v³ = 2/3 + 2v²/5 + …, as the polynomial in v² whose error, times v, is least for
@@ -64,31 +70,58 @@ def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
 
 
 @inlined
-def _log_ratio(a: float, b: float, difference: float, usable: bool) -> tuple[float, float, float]:
-    """Split ln(a/b) into 2v + rest, given difference = a − b. The rest is NaN unless ``usable``.
+def _atanh_rest(square: float) -> float:
+    """2·(atanh v − v)/v³, given v². Its terms go in pairs, which need not wait for one another."""
+    c6, c5, c4, c3, c2, c1, c0 = _ATANH_SERIES
+    pairs = (c6, c5 * square + c4, c3 * square + c2, c1 * square + c0)
+    return float(_polynomial(pairs, square * square))
 
-    b is scaled by a power of 2 to lie near a. The gap that is left comes first in the result, and
-    then v, which is that gap over their sum and at most 0.2 in size.
+
+@inlined
+def _top_twelve(bits: int) -> float:
+    """``float(bits >> 52)``. AVX2 can neither shift nor convert signed 64-bit integers."""
+    unsigned = np.int64(np.uint64(bits) >> np.uint64(52))
+    return float(_from_bits(unsigned ^ _bits(_WHOLE)) - _WHOLE)
+
+
+@inlined
+def _log_ratio(a: float, b: float, difference: float, usable: bool) -> tuple[float, float, float]:
+    """Split ln(a/b) into 2·atanh v + octaves·ln 2, given difference = a − b.
+
+    b is scaled by a power of 2 to lie near a. The gap that is left comes first in the result. Then
+    comes v, which is that gap over their sum and at most 0.2 in size, and then the octaves, which
+    are NaN unless ``usable``.
     """
-    shift = (_bits(a) - _bits(b) + (1 << 51)) & -(1 << 52)
+    apart = _bits(a) - _bits(b) + (1 << 51)
+    shift = apart & -(1 << 52)
     near = _from_bits(_bits(b) + shift)
     gap = difference if shift == 0 else a - near
-    v = gap / (a + near)
+    octaves = _top_twelve(apart) if usable else np.nan
+    return gap, gap / (a + near), octaves
+
+
+@inlined
+def _log(x: float, above_one: float, usable: bool) -> float:
+    _, v, octaves = _log_ratio(x, 1.0, above_one, usable)
     square = v * v
-    octaves = float(np.int32(shift >> 52)) * _LOG_2 if usable else np.nan
-    return gap, v, _polynomial(_ATANH_SERIES, square) * (square * v) + octaves
+    return float(2 * v + (_atanh_rest(square) * (square * v) + octaves * _LOG_2))
 
 
 @inlined
 def log(x: float) -> float:
-    _, v, rest = _log_ratio(x, 1.0, x - 1.0, (x > _TINY) & (x < _HUGE))
-    return float(2 * v + rest)
+    return float(_log(x, x - 1.0, (x > _TINY) & (x < _HUGE)))
 
 
 @inlined
 def log1p(x: float) -> float:
-    _, v, rest = _log_ratio(1.0 + x, 1.0, x, (x > -1) & (x < _HUGE))
-    return float(2 * v + rest)
+    return float(_log(1.0 + x, x, (x > -1) & (x < _HUGE)))
+
+
+@inlined
+def take_root(values: Array, index: int) -> bool:
+    """Replace one element by its square root, and tell whether that is not finite."""
+    values[index] = math.sqrt(values[index])
+    return not values[index] < np.inf
 
 
 @inlined
@@ -99,9 +132,11 @@ def sign(x: float) -> float:
 @inlined
 def deviance(n: float, rate: float, excess: float) -> float:
     n = _TINY if n < _TINY else n  # which is as good as 0 beside any usable rate
-    gap, v, rest = _log_ratio(n, rate, excess, (rate > 1e20 * _TINY) & (n < _HUGE))
+    gap, v, octaves = _log_ratio(n, rate, excess, (rate > 1e20 * _TINY) & (n < _HUGE))
+    square = v * v
     # 2n·v is gap·v + gap, and the gap is the excess itself where the two would cancel.
-    return float(n * rest + (gap * v + (gap - excess)))
+    within_octave = (_atanh_rest(square) * (n * square) + gap) * v
+    return float(within_octave + (n * _LOG_2 * octaves + (gap - excess)))
 
 
 @inlined
