@@ -323,10 +323,11 @@ def _with_signal(model: Experiment, signal: ArrayLike) -> Experiment:
         raise InputError(f"signal must be an array of numbers: {error}") from None
     if grid.ndim not in (1, 2) or grid.shape[-1] != count or not grid.size:
         raise InputError(f"signal must have the shape (points, {count}), got {grid.shape}")
-    if not (np.abs(grid) <= LARGEST).all():
+    least, most = grid.min(), grid.max()
+    if not -LARGEST <= least <= most <= LARGEST:
         raise InputError("signal must hold finite numbers")
-    spec = model.source.spec.with_signal(np.atleast_2d(grid))
-    if grid.min() < 0 or model.source.spec.background.min() <= 0:
+    spec = model.source.spec.with_signal(grid.reshape(-1, count))
+    if least < 0 or not model.source.spec.has_background_everywhere:
         spec.check("signal")  # Otherwise every region has a rate, whatever the signal.
     experiment = replace(model, source=spec, batched=grid.ndim == 2)
     return experiment.sharing(model.likelihood.with_signal_of(spec))

@@ -51,10 +51,8 @@ def expected(
     if method in (Method.TOYS, Method.EXACT):
         assumed = assumed_background(experiment.hypotheses, asimov, test, z.values)
         z = replace(z, notices=[*z.notices, *assumed])
-    found = general.expected_result(
-        test, labels, experiment.batch, _with_own_notices(experiment, z)
-    )
-    return replace(found, _methods=(method.value, "counts"))
+    z = _with_own_notices(experiment, z)
+    return general.expected_result(test, labels, experiment.batch, z, (method.value, "counts"))
 
 
 def observed(experiment: Experiment, method: Method, toys: ToyOptions | None) -> Observed:

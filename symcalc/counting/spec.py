@@ -170,6 +170,10 @@ class Spec:
         summed: Array = (self.cropped_yields * (1 - self.signal_cells)).sum(axis=1)
         return summed
 
+    @cached_property
+    def has_background_everywhere(self) -> bool:
+        return bool(self.background.min() > 0)
+
     @property
     def systematics(self) -> list[str]:
         """The constrained parameters that can move, with each group named once."""
@@ -247,9 +251,9 @@ class Spec:
         samples = self._signal_samples
         if len(samples) != 1 or not self.has_signal_strength:
             raise InputError(f"signal can replace one sample, but mu scales {len(samples)}")
-        is_scaled = self.signal_cells[samples[0]] > 0
-        if not is_scaled.all() and signal[:, ~is_scaled].any():
-            outside = (signal != 0).any(axis=0) & ~is_scaled
+        scaled = self.signal_cells[samples[0]]
+        if np.count_nonzero(scaled) < len(scaled) and signal[:, scaled == 0].any():
+            outside = (signal != 0).any(axis=0) & (scaled == 0)
             raise InputError(f"signal: mu does not act in {self.regions[outside.argmax()]!r}")
         moved = self
         if self._signal_is_shifted:
@@ -258,7 +262,8 @@ class Spec:
                 signal[:, None], old, out=np.ones_like(signal[:, None]), where=old != 0
             )
             moved = self.scaled(np.where(self.signal_cells, ratio, 1.0))
-        changed = replace(moved, yields=np.where(self.signal_cells, signal[:, None], self.yields))
+        yields = np.where(self.signal_cells, signal[:, None], self.yields)
+        changed = replace(moved, yields=yields)
         known = {
             "signal": signal,
             "signal_cells": self.signal_cells,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symcalc.arrays import Array, Mask, for_points
+from symcalc.arrays import Array, Mask, broadcastable
 from symcalc.inference.batch import Batch
 from symcalc.inference.hypotheses import Hypotheses
 from symcalc.inference.likelihood import AnyLikelihood, Data, Fit
@@ -49,12 +49,12 @@ def rests_on_few_events(
     caller has them.
     """
     counted = list(likelihood.parameters.counted)
-    widths = for_points(likelihood.parameters.widths, data.points)[:, counted]
 
     def with_constraints(in_regions: Array, x: Array) -> Array:
         """The events of the regions, then those that the Poisson constraints have at x."""
         if not counted:
             return in_regions
+        widths = broadcastable(likelihood.parameters.widths, data.points)[:, counted]
         return np.hstack([in_regions, np.where(widths > 0, x[:, counted] / widths**2, np.inf)])
 
     with np.errstate(all="ignore"):

@@ -6,6 +6,7 @@ defined it returns inf or NaN, and the step is shortened.
 """
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -174,11 +175,12 @@ def minimize_convex(
     silences numpy's warnings.
     """
     count, (low, high) = len(start), bounds
-    held = np.count_nonzero(low == high)
-    free, keep, pad = low < high, *_masks(low < high)
+    free = low < high
+    held = free.size - np.count_nonzero(free)
+    usual = free.astype(float), *_masks(free)
 
     def step(x: Array, gradient: Array, hessian: Hessian) -> tuple[Array, Array]:
-        moving, scale, diagonal = free, keep, pad
+        moving, scale, diagonal = usual
         if np.count_nonzero((x == low) | (x == high)) > held:
             moving = x != np.where(gradient > 0, low, high)
             scale, diagonal = _masks(moving)
@@ -216,9 +218,14 @@ def minimize_convex(
 
 def _masks(moving: Mask) -> tuple[Array, Array]:
     """What to multiply Hessians by and add to them, so that only some parameters move."""
-    identity = np.eye(moving.shape[1])
-    rows = moving[:, :, None]
-    return rows * (1 + _RIDGE * identity), identity * np.where(rows, 1e-200, 1.0)
+    identity, ridged = _identity_and_ridge(moving.shape[1])
+    rows = moving[:, :, None].astype(float)
+    return rows * ridged, identity * (1 - rows + 1e-200)
+
+
+@lru_cache(maxsize=1)
+def _identity_and_ridge(size: int) -> tuple[Array, Array]:
+    return np.eye(size), 1 + _RIDGE * np.eye(size)
 
 
 def _direction(

@@ -70,7 +70,7 @@ class Profile:
         """The minima with the parameter of interest free."""
         if self._free is None:
             self._free = self._first_fit(self.bounds)
-            if self._at_null is not None:
+            if self._at_null is not None and self._shares_minima:
                 rows, x = self._free.starts
                 agreed = np.broadcast_to(
                     self._free.undisputed & self._at_null.undisputed, len(self.data)
@@ -83,7 +83,7 @@ class Profile:
         """The minima with the parameter of interest held at the null."""
         if self._at_null is None:
             self._at_null = self._first_fit(self._null_bounds)
-            if self._free is not None:
+            if self._free is not None and self._shares_minima:
                 self._share(self._at_null.starts, to_null=False)
         return self._at_null
 
@@ -187,9 +187,13 @@ class Profile:
             starts = _with_new(starts, self.known, bounds)
         return search(likelihood, data, bounds, starts)
 
+    @property
+    def _shares_minima(self) -> bool:
+        return self.thorough and not self.likelihood.is_convex
+
     def _share(self, starts: Starts, *, to_free: bool = True, to_null: bool = True) -> None:
         """Try some minima in the free fit and at the null, and pass on whatever they improve."""
-        if self.likelihood.is_convex or not self.thorough or not len(starts.rows):
+        if not self._shares_minima or not len(starts.rows):
             return
         if to_free and self._free is not None and not self._best_is_exact:
             self._free, gains = self._improved(self._free, self.bounds, starts)

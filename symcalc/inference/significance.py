@@ -76,11 +76,12 @@ def significance(
     )
 
 
-def expected_result(test: DiscoveryTest, labels: Labels, batch: Batch, z: Z) -> Expected:
-    """A significance with the fit that explains it."""
-    with np.errstate(all="ignore"):
-        p = tails.normal_tail(z.values)
-        log10_p = tails.log_normal_tail(z.values) / math.log(10)
+def expected_result(
+    test: DiscoveryTest, labels: Labels, batch: Batch, z: Z, methods: tuple[str, ...] = ()
+) -> Expected:
+    """A significance with the fit that explains it. ``methods`` are the keys of its references."""
+    p = tails.normal_tail(z.values)
+    log10_p = tails.log_normal_tail(z.values) / math.log(10)
     pulls = dict(zip(labels.nuisances, batch.numbers(test.pulls), strict=True))
     return Expected(
         z=batch.numbers(z.values),
@@ -95,6 +96,7 @@ def expected_result(test: DiscoveryTest, labels: Labels, batch: Batch, z: Z) -> 
         toys=z.toys,
         seed=z.seed,
         warnings=(*z.notices, *_infinite(batch, z.values), *_rivals(batch, test)),
+        _methods=methods,
     )
 
 

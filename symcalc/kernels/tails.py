@@ -47,10 +47,14 @@ def normal_quantile(p: Array) -> Array:
 
 def log_normal_tail(z: Array) -> Array:
     """ln Φ(−z)."""
+    if z.size == 1 and 0 <= z.item() <= _FAR_Z:
+        return np.log(normal_tail(z))
     smaller = normal_tail(np.abs(z))
-    result = np.where(z < 0, np.log1p(-smaller), np.log(smaller))
-    if np.count_nonzero(far := z > _FAR_Z):
-        result[far] = _log_mills(z[far]) - z[far] ** 2 / 2
+    with np.errstate(all="ignore"):
+        result = np.where(z < 0, np.log1p(-smaller), np.log(smaller))
+        far = z > _FAR_Z
+        if np.count_nonzero(far):
+            result[far] = _log_mills(z[far]) - z[far] ** 2 / 2
     return result
 
 

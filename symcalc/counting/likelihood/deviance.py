@@ -169,14 +169,18 @@ class Deviance:
         assert self.rates.plane is not None
         data, constraints = self.data, self.constraints
         offset, jacobian = (broadcastable(part, data.points) for part in self.rates.plane)
-        offset = offset + (data.counts == 0)  # any rate but zero serves there
+        counts, transposed = data.counts[:, None], jacobian.mT
+        offset = offset[:, None] + (counts == 0)  # any rate but zero serves there
+        is_constrained = bool(constraints)
 
         def evaluate(x: Array) -> tuple[Array, Hessian]:
-            rates = offset + (x[:, None] @ jacobian)[:, 0]
-            ratio = data.counts / rates
-            gradient = np.vecdot(jacobian, 1 - ratio[:, None])
-            hessian = Hessian((jacobian * (ratio / rates)[:, None]) @ jacobian.mT)
-            if constraints:
+            rates = x[:, None] @ jacobian  # (rows, 1, regions)
+            rates += offset
+            ratio = counts / rates
+            gradient = np.vecdot(jacobian, 1.0 - ratio)
+            ratio /= rates
+            hessian = Hessian((jacobian * ratio) @ transposed)
+            if is_constrained:
                 constraints.add_to(gradient, hessian, x, data)
             return gradient, hessian
 

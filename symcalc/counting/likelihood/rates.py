@@ -119,7 +119,8 @@ class Rates:
         """The rates at each row of x, (rows, P)."""
         if self.plane is None:
             return self.products(x, points)
-        offset, jacobian = (broadcastable(part, points) for part in self.plane)
+        offset = broadcastable(self.plane.rates, points)
+        jacobian = broadcastable(self.plane.jacobian, points)
         return Plane(offset + (x[:, None] @ jacobian)[:, 0], jacobian)
 
     def products(self, x: Array, points: Index) -> "Products":
@@ -144,16 +145,17 @@ class Rates:
 
     def _prepare_plane(self, factors: Entries) -> None:
         linear = Linear(factors, self.layout, self.yields.shape[1])
-        self._base = np.ones(self.yields.shape[1])
-        self._base[linear.cells] = linear.base
-        self._slopes = np.zeros((len(linear.odd), self.layout.shared, self.yields.shape[1]))
-        self._slopes[:, linear.slots, linear.cells] = linear.odd
+        base = np.ones(self.yields.shape[1])
+        base[linear.cells] = linear.base
+        slopes = np.zeros((len(linear.odd), self.layout.shared, self.yields.shape[1]))
+        slopes[:, linear.slots, linear.cells] = linear.odd
+        self._base, self._slopes = self.by_region(base), self.by_region(slopes)
         self.plane = self._plane()
 
     def _plane(self) -> Plane:
-        offset = self.by_region(self.yields * self._base).sum(axis=1)
-        yields, slopes = self.by_region(self.yields), self.by_region(self._slopes)
-        jacobian = np.einsum("...sr,...ksr->...kr", yields, slopes)
+        yields = self.by_region(self.yields)
+        offset = np.vecdot(yields, self._base, axis=-2)
+        jacobian = np.einsum("...sr,...ksr->...kr", yields, self._slopes)
         if self.shifts is not None:
             jacobian[:, self.shifts.places] += self.by_region(self.shifts.odd).sum(axis=2)
         return Plane(offset, jacobian)
