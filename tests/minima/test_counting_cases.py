@@ -4,6 +4,7 @@ The right values are from independent fits with many starts, and from an exact s
 """
 
 import json
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from pytest import approx
 
 from symcalc import CountingModel
 from symcalc.counting.likelihood.poisson import CountingLikelihood
+from symcalc.inference.fit import search
 from symcalc.inference.likelihood import Starts
 
 MODELS = Path(__file__).with_name("models")
@@ -105,3 +107,40 @@ def test_toys_with_no_events_and_a_signal_that_may_vanish():
     error = found.upper_limit_error.observed
     assert found.upper_limit.observed == approx(3.063, abs=3 * error)
     assert error < 0.1
+
+
+def in_many_regions(name, parts=40):
+    """A model with each region cut into equal parts, which changes no likelihood ratio."""
+    data = tomllib.loads((MODELS / name).read_text())
+
+    def cut(key, value):
+        if isinstance(value, dict):
+            return {name: cut(name, inner) for name, inner in value.items()}
+        if isinstance(value, list):
+            share = 1 / parts if key in ("yields", "observed") else 1
+            return (np.repeat(value, parts) * share).tolist()
+        return value
+
+    data.pop("regions", None)
+    return CountingModel.from_dict(cut("", data))
+
+
+@pytest.mark.parametrize(("name", "z"), [("rescaled_free.toml", 3.646), ("one_sided.toml", 1.932)])
+def test_many_regions_are_searched_as_well(name, z):
+    assert in_many_regions(name).observed().z == approx(z, abs=6e-4)
+
+
+def test_many_well_behaved_regions_need_no_further_fits():
+    rng = np.random.default_rng(0)
+    yields = rng.uniform(20, 100, 100)
+    effects = rng.uniform(-0.03, 0.03, (20, 100)).tolist()
+    model = CountingModel.from_dict(
+        {
+            "observed": rng.poisson(yields).tolist(),
+            "signal": {"yields": rng.uniform(0, 2, 100).tolist()},
+            "backgrounds": {"b": {"yields": yields.tolist()}},
+            "systematics": {f"t{i}": {"effects": {"b": e}} for i, e in enumerate(effects)},
+        }
+    )
+    likelihood = model._experiment.likelihood
+    assert search(likelihood, likelihood.observed).undisputed.all()

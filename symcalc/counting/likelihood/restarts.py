@@ -9,15 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from symcalc.arrays import Array, Index, Mask, broadcastable, for_points
+from symcalc.arrays import Array, Mask, broadcastable, for_points
 from symcalc.counting.likelihood.deviance import (
     MOST_REGIONS,
     Constraints,
     Counts,
     Deviance,
-    poisson,
-    woodbury,
 )
+from symcalc.counting.likelihood.dips import DipFinder
 from symcalc.counting.likelihood.entries import POWER, SCALE, SHIFT, Entries
 from symcalc.counting.likelihood.fitter import is_wide
 from symcalc.counting.likelihood.joint_pulls import JointPulls
@@ -26,18 +25,13 @@ from symcalc.inference.fit import CLOSE
 from symcalc.inference.likelihood import Bounds, Fit, Starts
 from symcalc.inference.starts import spread_evenly
 
-_SIDE = np.array([0.15, 0.35, 0.6, 0.85, 1.1, 1.5, 2.0, 2.7, 3.6, 5.0])
-#: The values of θ at which each systematic is tried.
-GRID = np.concatenate([-_SIDE[::-1], [0.0], _SIDE])
-
-_SCAN_NUMBERS = 1_000_000  # in the largest array of one piece of a scan
-_PROMISING = 0.05  # a dip predicted to be this little above the best fit is always tried
-_FEW_DIPS, _MOST_DIPS = 2, 12
 _STRAIN = 0.25  # a relative change of a rate that is far from linear
 _BEND = 0.5  # of a constraint's curvature, taken away by a response; at 1 none is left
 _MOST_AXES = 6
 _LIKELY_PULL = 3.0
 _SCATTERED = 8  # starts for each axis
+_MANY_REGIONS = 40
+_OFF_A_PARABOLA = 0.15  # relative
 
 
 @dataclass(frozen=True)
@@ -57,22 +51,17 @@ class Explorer:
 
     def restarts(self, best: Fit, start: Array, data: Counts, bounds: Bounds) -> Starts:
         """Starts for the rows whose lowest minimum may not be ``best``."""
-        parts = [Starts.none(start.shape[1])]
-        rows = np.flatnonzero(best.converged)
-        if self._curved_places.size and rows.size:
-            size = max(
-                1,
-                _SCAN_NUMBERS
-                // (len(GRID) * len(self._curved_places) * self.rates.yields.shape[1]),
-            )
-            for part in np.array_split(rows, -(-len(rows) // size)):
-                found = self._dips(best.x[part], data.take(part), bounds.take(part))
-                parts.append(Starts(part[found.rows], found.x))
+        parts = [self._dip_finder.starts(best, data, bounds)]
         if is_wide(self.rates):
             parts.append(self._joint_pulls.starts(best, data, bounds))
         if best.failed.any() or not is_wide(self.rates):
             parts.append(self._scattered(best, start, data, bounds))
         return Starts.joined(parts)
+
+    @cached_property
+    def _dip_finder(self) -> DipFinder:
+        places = np.unique(self.rates.layout.places[self._curved_entries.parameter])
+        return DipFinder(self.rates, self.constraints, places)
 
     @cached_property
     def _joint_pulls(self) -> JointPulls:
@@ -81,11 +70,6 @@ class Explorer:
     @cached_property
     def _curved_entries(self) -> Entries:
         return self.entries.take(~self.entries.is_straight)
-
-    @cached_property
-    def _curved_places(self) -> Index:
-        """The places of the parameters to which some cell responds in a curve, (K,)."""
-        return np.unique(self.rates.layout.places[self._curved_entries.parameter])
 
     @cached_property
     def _free_factors(self) -> Entries:
@@ -97,96 +81,6 @@ class Explorer:
     @cached_property
     def factors_multiply(self) -> bool:
         return bool(np.bincount(self._free_factors.cell).max(initial=0) > 1)
-
-    def _dips(self, x: Array, data: Counts, bounds: Bounds) -> Starts:
-        """Scan each curved response along the grid, and start in the other dips of its profile."""
-        profile = self._profiles(x, data, bounds)  # (rows, K, grid)
-        walls = np.pad(profile, ((0, 0), (0, 0), (1, 1)), constant_values=np.inf)
-        is_dip = (profile < walls[..., :-2]) & (profile <= walls[..., 2:])
-        now, edges = (
-            x[:, self._curved_places, None],
-            np.pad(GRID, 1, constant_values=(-np.inf, np.inf)),
-        )
-        is_dip &= (now < edges[:-2]) | (now > edges[2:]) | (profile < -_PROMISING)
-        depth = np.where(is_dip, profile, np.inf).reshape(len(x), -1)
-
-        order = np.argsort(depth, axis=1)[:, :_MOST_DIPS]
-        depth, rank = np.take_along_axis(depth, order, axis=1), np.arange(order.shape[1])
-        few = _FEW_DIPS if is_wide(self.rates) else _MOST_DIPS
-        rows, ranks = np.nonzero((depth < _PROMISING) | ((depth < 2 * CLOSE) & (rank < few)))
-        which, at = np.divmod(order[rows, ranks], len(GRID))
-        starts = x[rows]
-        starts[np.arange(len(rows)), self._curved_places[which]] = GRID[at]
-        return Starts(rows, starts)
-
-    def _profiles(self, x: Array, data: Counts, bounds: Bounds) -> Array:
-        """About how −ln L changes with each curved parameter on the grid, (rows, K, grid).
-
-        That parameter's responses are exact. The others are fitted again in their linear
-        approximation, and the regions' terms are parabolas.
-        """
-        places, here = self._curved_places, self.rates.products(x, data.points)
-        change = self._rates_on_grid(here) - here.rates[:, None, None]
-        terms = poisson(data.counts, here.rates, data.counts - here.rates)
-        constraints = self.constraints.at(x, data)
-        step = GRID - x[:, places, None]
-        stiffness = np.broadcast_to(constraints.curvature, x.shape)[:, places, None]
-        profile = step * (constraints.slope[:, places, None] + stiffness * step / 2)
-        profile += np.vecdot(change, terms.slope[:, None, None])
-        if self.rates.shape[1] <= MOST_REGIONS:
-            core = woodbury(
-                self.rates, here, terms.curvature, constraints.curvature, bounds.free
-            ).core
-            # The scanned parameter itself must not take up the change: Sherman and Morrison.
-            own = here.jacobian[:, places]
-            through = own @ core
-            left = np.maximum(stiffness - np.vecdot(through, own)[..., None], 1e-9 * stiffness)
-            profile += np.vecdot(change @ core[:, None], change) / 2
-            profile += np.vecdot(change, through[:, :, None]) ** 2 / (2 * left)
-        lower, upper = (side[:, places, None] for side in bounds)
-        return np.where((lower < GRID) & (upper > GRID) & np.isfinite(profile), profile, np.inf)
-
-    def _rates_on_grid(self, here: Products) -> Array:
-        """The rates with each curved parameter alone on the grid, (rows, K, grid, regions)."""
-        factor, shift = self._responses(here.x, here.points)
-        others = here.product[:, None] / factor
-        on_grid = self._on_grid(here.points) if self.rates.varies_by_point else self._shared_grid
-        scaled = others * (here.amount[:, None] - shift), others
-        by_region = self.rates.by_region
-        return sum(  # type: ignore[return-value]
-            np.einsum("...ksr,...kgsr->...kgr", by_region(part), by_region(table))
-            for part, table in zip(scaled, on_grid, strict=True)
-        )
-
-    @cached_property
-    def _shared_grid(self) -> tuple[Array, Array]:
-        return self._on_grid(np.zeros(1, np.intp))
-
-    def _on_grid(self, points: Index) -> tuple[Array, Array]:
-        """The factors, and the factors times the shifts, both (points, K, grid, cells)."""
-        x = np.tile(GRID, len(points))[:, None].repeat(self.rates.layout.size, axis=1)
-        factor, shift = (
-            np.ascontiguousarray(
-                part.reshape(len(points), len(GRID), *part.shape[1:]).swapaxes(1, 2)
-            )
-            for part in self._responses(x, points.repeat(len(GRID)))
-        )
-        return factor, factor * shift
-
-    def _responses(self, x: Array, points: Index) -> tuple[Array, Array]:
-        """Each curved parameter's factor on each cell, and its shift, both (rows, K, cells)."""
-        shape = len(x), len(self._curved_places), self.rates.yields.shape[1]
-        factor, shift = np.ones(shape), np.zeros(shape)
-        column = np.full(x.shape[1], -1)
-        column[self._curved_places] = np.arange(len(self._curved_places))
-        for response in self.rates.responses:
-            own = column[response.places] >= 0
-            values = response.values(x, points)[:, own]
-            factor[:, column[response.places[own]], response.cells[own]] = values
-        if (shifts := self.rates.shifts) is not None:
-            own = column[shifts.places] >= 0
-            shift[:, column[shifts.places[own]]] = shifts.values(x, points)[:, own]
-        return factor, shift
 
     def _scattered(self, best: Fit, start: Array, data: Counts, bounds: Bounds) -> Starts:
         """Starts all over the parameters that act most, where the fit is strained or failed.
@@ -222,10 +116,30 @@ class Explorer:
         centre = own_bounds.clip(x)
         x[np.arange(len(x))[:, None], axes] += pulls * widths[owners[:, None], axes]
         x = centre + 0.97 * (own_bounds.clip(x) - centre)  # short of the bounds
+        if self.rates.shape[1] >= _MANY_REGIONS and not self.factors_multiply:
+            probes = np.where(precisions[owners] > 0, x, best.x[owners])
+            is_odd = ~self._is_on_a_parabola(probes, best.take(owners), data.take(owners))
+            kept = np.isin(owners, owners[is_odd])
+            if not kept.any():
+                return Starts.none(start.shape[1])
+            x, owners, own_bounds = x[kept], owners[kept], own_bounds.take(np.flatnonzero(kept))
         if self.factors_multiply:  # Each signal strength then has its own solution for them.
             x[:, 0] += np.tile(signal_shares, len(rows)) * self._signal_range(data, widths)[owners]
         scattered = self._at_the_datas_scale(own_bounds.clip(x), data.take(owners), own_bounds)
         return Starts(owners, scattered)
+
+    def _is_on_a_parabola(self, x: Array, best: Fit, data: Counts) -> Mask:
+        """Whether −ln L at x is as high as a parabola from the best fit with its slope there.
+
+        Many regions make the best fit's −ln L large by their number alone, so that every fit of
+        them seems strained. This test costs far less than a fit from x.
+        """
+        value, gradient = np.empty(len(x)), np.empty(x.shape)
+        deviance = Deviance(self.rates, self.constraints, data)
+        for row in np.arange(len(x))[:, None]:
+            value[row], gradient[row] = deviance.with_gradient(x[row], row)
+        rise, parabola = value - best.nll, np.vecdot(gradient, x - best.x) / 2
+        return np.asarray(best.converged & (np.abs(parabola - rise) < _OFF_A_PARABOLA * rise))
 
     def _leverage(self, x: Array, data: Counts, widths: Array) -> Array:
         """Each rate's relative change for a step of one width, (rows, shared, regions)."""
@@ -261,7 +175,7 @@ class Explorer:
         self, best: Fit, data: Counts, bounds: Bounds, leverage: Array, radius: Array
     ) -> Mask:
         """Which fits could have a rival within ``radius`` standard deviations, (rows,)."""
-        if np.count_nonzero(bounds.free, axis=1).max() < 2 and self._curved_places.size:
+        if np.count_nonzero(bounds.free, axis=1).max() < 2 and self._dip_finder.places.size:
             return best.failed  # The scan along one parameter has seen everything.
         if is_wide(self.rates):
             return best.failed
