@@ -242,6 +242,7 @@ class Walkers:
         size = self._positions.x.shape[1]
         self._drift = np.zeros((len(rows), size))  # of each parameter, with that of interest
         self._missed = Starts.none(size)  # minima that a walker went past, and a search then found
+        self._is_confirmed = np.zeros(len(rows), dtype=bool)
         #: The latest fit of each walker.
         self.fit = Fit(np.zeros((len(rows), size)), self._values.copy(), np.full(len(rows), FAILED))
 
@@ -249,6 +250,7 @@ class Walkers:
         """Fit the walkers ``which`` with the parameter of interest held at ``values``."""
         self._values[which] = values
         self._moves[which] += 1
+        self._is_confirmed[which] = False
         data, bounds = self._held(which)
         poi, (owners, x) = self.profile.poi, self._positions.for_rows(which)
         distance = values[owners] - x[:, poi]
@@ -271,7 +273,7 @@ class Walkers:
 
     def confirm(self, which: Index) -> Mask:
         """Search for lower minima where some walkers stand, and say which of them found one."""
-        which = which[~np.isnan(self._values[which])]
+        which = which[~np.isnan(self._values[which]) & ~self._is_confirmed[which]]
         lowered = np.zeros(len(self.rows), dtype=bool)
         profile = self.profile
         if profile.likelihood.is_convex or not profile.thorough or not which.size:
@@ -285,6 +287,9 @@ class Walkers:
         rows = self.rows[which]
         rivals = minima.others(CLOSE)
         profile.note_rivals(Starts(rows[rivals.rows], rivals.fits.x))
+        # What one walker has found is worth a try for the others on its data set.
+        self._is_confirmed[which] = True
+        self._is_confirmed[np.isin(self.rows, self.rows[lowered])] = False
         below_best = minima.lowest.nll < profile.best.nll[rows] - SLIGHT
         is_news = (lowered[which] | below_best)[minima.rows] | ~minima.is_lowest
         is_news &= minima.fits.converged
