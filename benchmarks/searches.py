@@ -54,14 +54,18 @@ def _six_limits(folder: Path, search: str, target: float) -> Figure | Skipped:
     what = f"Six limits, {search}: nextstat / zcalc"
     workspace, patch = _files(folder, search)
     ours = CountingModel.load(workspace, patch=patch)
-    (seconds,) = best(ours.limit, repeats=5)
     if find_spec("nextstat") is None:
+        (seconds,) = best(ours.limit, repeats=5)
         return Skipped(what, f"nextstat is not installed; zcalc takes {duration(seconds)}")
     import nextstat
 
     model = _in_nextstat(workspace, patch)
-    repeats = 1 if search == "sleptons" else 3
-    (theirs,) = best(lambda: nextstat.upper_limit(model, method="root"), repeats=repeats)
+    ours.limit()
+    seconds, theirs = best(
+        ours.limit,
+        lambda: nextstat.upper_limit(model, method="root"),
+        repeats=1 if search == "sleptons" else 5,
+    )
     return Figure(what, theirs / seconds, versus(seconds, theirs), at_least=target)
 
 

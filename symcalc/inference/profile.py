@@ -287,9 +287,9 @@ class Walkers:
         rows = self.rows[which]
         rivals = minima.others(CLOSE)
         profile.note_rivals(Starts(rows[rivals.rows], rivals.fits.x))
-        # What one walker has found is worth a try for the others on its data set.
-        self._is_confirmed[which] = True
+        # The other walkers on a data set have yet to try what these have found.
         self._is_confirmed[np.isin(self.rows, self.rows[lowered])] = False
+        self._is_confirmed[which] = True
         below_best = minima.lowest.nll < profile.best.nll[rows] - SLIGHT
         is_news = (lowered[which] | below_best)[minima.rows] | ~minima.is_lowest
         is_news &= minima.fits.converged
@@ -310,6 +310,12 @@ class Walkers:
         again = (again | latest.fits.failed)[owners]
         starts = Starts(owners[again], x[again])
         minima = search(self.profile.likelihood, data, bounds, starts, latest)
+        # A lower minimum that one walker has found may reach to where its neighbours stand.
+        rows, gained = self.rows[which], is_better(minima.lowest, latest.fits)
+        finds = Starts(rows[gained], minima.lowest.x[gained]).for_rows(rows)
+        has_neighbours = (np.bincount(rows) > 1)[rows[finds.rows]]
+        finds = Starts(finds.rows[has_neighbours], finds.x[has_neighbours])
+        minima = descend(self.profile.likelihood, data, bounds, finds, minima)
         self._keep(which, minima)
         self._drift[which[is_better(minima.lowest, latest.fits)]] = 0
         return minima
