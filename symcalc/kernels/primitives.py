@@ -24,13 +24,13 @@ EXP_REST_BELOW = 0.25
 EXP_REST_SERIES = tuple(2 / math.factorial(power) for power in range(13, 2, -1))
 
 
-def _by_log1p(x: Array) -> tuple[Array, Array]:
+def by_log1p(x: Array) -> tuple[Array, Array]:
     """ln(1 + x), and that over x, which may be NaN at zero. It overwrites x."""
     log = np.log1p(x)
     return log, np.divide(log, x, out=x)
 
 
-def _by_log(x: Array) -> tuple[Array, Array]:
+def by_log(x: Array) -> tuple[Array, Array]:
     """The same two, from the plain logarithm: ln u/(u − 1) hardly feels the rounding of u."""
     u = x + 1
     bits = u.view(np.int64)
@@ -48,7 +48,7 @@ def _has_vector_log1p() -> bool:
 
 
 # The C library's log1p has many branches, and takes up to twice as long as its log.
-_log1p_and_ratio = _by_log1p if _has_vector_log1p() else _by_log
+_log1p_and_ratio = by_log1p if _has_vector_log1p() else by_log
 
 
 def deviance(n: Array | None, rate: Array | float, excess: Array) -> Array:

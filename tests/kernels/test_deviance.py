@@ -8,7 +8,7 @@ from symcalc.kernels import primitives
 from symcalc.kernels.fast import primitives as compiled
 
 
-@pytest.fixture(params=[primitives._by_log1p, primitives._by_log], ids=["log1p", "log"])
+@pytest.fixture(params=[primitives.by_log1p, primitives.by_log], ids=["log1p", "log"])
 def either_logarithm(request, monkeypatch):
     """A processor gets one of the two, and the tests take both."""
     monkeypatch.setattr(primitives, "_log1p_and_ratio", request.param)

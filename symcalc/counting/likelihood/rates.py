@@ -154,7 +154,7 @@ class Rates:
 
     def _plane(self) -> Plane:
         yields = self.by_region(self.yields)
-        offset = np.vecdot(yields, self._base, axis=-2)
+        offset = np.vecdot(yields.mT, self._base.mT)
         jacobian = np.einsum("...sr,...ksr->...kr", yields, self._slopes)
         if self.shifts is not None:
             jacobian[:, self.shifts.places] += self.by_region(self.shifts.odd).sum(axis=2)

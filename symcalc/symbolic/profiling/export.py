@@ -46,6 +46,8 @@ def _z({inner}):
 {body}
 
 
+{logarithm}
+
 {deviance}'''
 
 _NEWTON = """for _ in range(30):  # Newton's method restores the digits that the radicals lose
@@ -125,6 +127,7 @@ def module(
         arguments=", ".join(keywords),
         inner=", ".join(["_branches", "zero", *inner]),
         body="\n".join(f"    {line}" for line in lines),
+        logarithm=inspect.getsource(primitives.by_log1p).replace("by_log1p", "_log1p_and_ratio"),
         deviance=inspect.getsource(primitives.deviance),
     )
 
