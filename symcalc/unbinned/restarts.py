@@ -140,7 +140,8 @@ class Survey:
         """Minima from starts with one parameter rescaled, or put among the events as a peak."""
         copy, trials = self.copy, [self.start]
         some = copy.sample.events.thinned(1000).points
-        places = np.quantile([some[name] for name in copy.grid.edges], _PLACES, axis=1).ravel()
+        columns = np.array([some[name] for name in copy.grid.edges])  # (variables, events)
+        places = np.quantile(columns, _PLACES, axis=1).ravel() if columns.size else np.empty(0)
         is_free = self.bounds.free[0] & np.isinf(copy.parameters.widths[0])
         is_free &= ~copy.mixture.counts_events
         for place in np.flatnonzero(is_free):

@@ -153,3 +153,15 @@ def test_an_exponential_tail_leaves_n_unbounded_and_the_others_with_their_errors
     mean, width, alpha = best.x
     moved = nearest(lambda p: nll([*p, alpha + others[2].errors["hesse"]]), [mean, width])
     assert moved.fun - best.fun == approx(0.5, abs=0.06)
+
+
+def test_a_limit_with_no_background_has_no_events_to_start_from():
+    """Its Asimov data are empty. Cowan et al., Eq. 14, is then that of a Poisson count."""
+    model = single("exp(-x/tau)", (0, 10), size=100, tau=1.5)
+    found = model.limit({"x": stats.truncexpon.ppf(quantiles(110), 10 / 1.5, scale=1.5)})
+
+    def excess(signal):
+        return 2 * (signal - 110 - 110 * np.log(signal / 110)) - stats.norm.isf(0.05) ** 2
+
+    assert found.upper_limit.observed == approx(optimize.brentq(excess, 110, 200), rel=1e-6)
+    assert found.upper_limit.expected.median == approx(stats.norm.isf(0.025) ** 2 / 2, rel=1e-6)
