@@ -66,6 +66,13 @@ class Experiment:
             return None
         return self.source if self.tests_signal_strength else None
 
+    def require_signal_or_counts(self) -> None:
+        """Refuse a model that has a background alone, of which nothing can be asked."""
+        if not self.source.has_signal and not self.source.has_data:
+            raise InputError(
+                f"{self.place(0)}give the expected signal s, the observed count n, or both"
+            )
+
     def with_certain_signal(self) -> "Experiment":
         """The model without its ``signal_sigma``, on which a test of mu = 0 does not depend."""
         if isinstance(self.source, OneRegion) and self.source.signal_sigma is not None:

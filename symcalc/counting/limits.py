@@ -6,7 +6,7 @@ from symcalc.counting.experiment import Experiment
 from symcalc.counting.notices import LIMIT_REMEDY, degenerate
 from symcalc.counting.one_region import exact_limits, exact_sums
 from symcalc.counting.one_region.exact_limits import ExactCLs
-from symcalc.errors import InputError, NoAnswerError
+from symcalc.errors import NoAnswerError
 from symcalc.inference import interval as intervals
 from symcalc.inference import limits
 from symcalc.inference.feldman_cousins import ExactInterval
@@ -36,10 +36,7 @@ def interval(
     experiment: Experiment, cl: float | str | None, method: MethodOptions
 ) -> ConfidenceInterval:
     """The interval of the counts; with none, of those that the signal gives."""
-    if not experiment.source.has_signal and not experiment.source.has_data:
-        raise InputError(
-            f"{experiment.place(0)}give the expected signal s, the observed count n, or both"
-        )
+    experiment.require_signal_or_counts()
     _check_signal(experiment, "an interval")
     exact = partial(_exact_interval, experiment)
     found = intervals.interval(experiment.hypotheses, experiment.sentence, cl, method, exact)

@@ -12,7 +12,6 @@ from symcalc.arrays import Array, Index
 from symcalc.bins import merged_size
 from symcalc.counting.experiment import Experiment
 from symcalc.counting.likelihood.poisson import CountingLikelihood
-from symcalc.errors import InputError
 from symcalc.inference.constraints import normalisation
 from symcalc.inference.hypotheses import Focus, Hypotheses
 from symcalc.inference.report import report as general
@@ -33,9 +32,8 @@ def report(
     cl: float | str | None,
 ) -> Report:
     """The fit of the counts; with none, of those that the model expects."""
-    source, spec = experiment.source, experiment.source.spec
-    if not source.has_signal and not source.has_data:
-        raise InputError("give the expected signal s, the observed count n, or both")
+    experiment.require_signal_or_counts()
+    spec = experiment.source.spec
     focus = experiment.without_aliases(focus)
     if isinstance(profile, str):
         profile = ",".join(map(spec.proper_name, profile.split(",")))

@@ -81,11 +81,8 @@ def significance(
     with_breakdown: bool,
 ) -> Significance:
     """Both, as far as the model defines them."""
+    experiment.require_signal_or_counts()
     has_signal, has_data = experiment.source.has_signal, experiment.source.has_data
-    if not has_signal and not has_data:
-        raise InputError(
-            f"{experiment.place(0)}give the expected signal s, the observed count n, or both"
-        )
     both = general.combined(
         expected(experiment, method, asimov, toys) if has_signal else None,
         observed(experiment, method, toys) if has_data else None,

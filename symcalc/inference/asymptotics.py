@@ -11,8 +11,9 @@ from symcalc import kernels
 from symcalc.arrays import Array, Index, Mask
 from symcalc.inference.hypotheses import Asimov, Hypotheses
 from symcalc.inference.likelihood import Fit, Starts
-from symcalc.inference.profile import Profile, Walkers
+from symcalc.inference.profile import Profile
 from symcalc.inference.test_statistics import root_q_mu_tilde
+from symcalc.inference.walkers import Walkers
 
 #: By how many standard deviations each outcome lies above the median. The data's is filled in.
 SIGMAS = np.array([-2.0, -1.0, 0.0, 1.0, 2.0, 0.0])

@@ -15,9 +15,10 @@ from symcalc.inference.chains import Chains
 from symcalc.inference.derived_poi import DerivedLikelihood
 from symcalc.inference.fit import CLOSE, checked, local_fit
 from symcalc.inference.marginal import Marginal
-from symcalc.inference.profile import Profile, Walkers
+from symcalc.inference.profile import Profile
 from symcalc.inference.profile_interval import profile_interval, rough_error
 from symcalc.inference.quadrature_nodes import Quadrature
+from symcalc.inference.walkers import Walkers
 from symcalc.progress import track
 
 MAX_NUISANCES = 1000

@@ -10,8 +10,9 @@ from symcalc.inference.crossings import EDGE, FOUND, LOST, TOO_FAR, TOO_NEAR, co
 from symcalc.inference.fit import TIE, checked
 from symcalc.inference.fit_pair import FitPair
 from symcalc.inference.likelihood import AnyLikelihood, Data, Fit
-from symcalc.inference.profile import Profile, Walkers
+from symcalc.inference.profile import Profile
 from symcalc.inference.test_statistics import root_t_mu
+from symcalc.inference.walkers import Walkers
 
 #: A profile that is level at this many times the rough error stays so.
 FAR = 1e3

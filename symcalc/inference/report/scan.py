@@ -8,10 +8,11 @@ import numpy as np
 from symcalc import kernels
 from symcalc.arrays import Array
 from symcalc.errors import NoAnswerError
-from symcalc.inference.profile import Profile, Walkers
+from symcalc.inference.profile import Profile
 from symcalc.inference.profile_interval import other_pieces, profile_interval
 from symcalc.inference.report.best_fit import BestFit
 from symcalc.inference.report.results import ProfileInterval, ProfileScan, or_none
+from symcalc.inference.walkers import Walkers
 from symcalc.results import Notice
 
 _POINTS = 41
