@@ -12,7 +12,7 @@ MAKERS = {"Notice", "flag", "warn"}
 
 #: Each place where that argument is not written out, with the codes that begin there.
 INDIRECT = {
-    ("counting/read/remarks.py", "code"): {"unused_error", "differs_from_pyhf"},
+    ("counting/read/remarks.py", "code"): {"unused_error", "differs_from_pyhf", "effect_as_factor"},
     ("inference/bayesian.py", "code"): {"prior_cut", "short_chain", "second_minimum"},
     ("weighted/bootstrap.py", "f'failed_{kind}'"): {"failed_toys", "failed_bootstraps"},
     ("counting/read/yield_table/ledger.py", "code"): set(),

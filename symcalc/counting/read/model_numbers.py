@@ -8,7 +8,7 @@ import numpy as np
 from symcalc.arrays import Array
 from symcalc.counting.read import remarks
 from symcalc.counting.read.options import LARGEST
-from symcalc.counting.read.remarks import Remark, Unused
+from symcalc.counting.read.remarks import Doubtful, Remark, Unused
 from symcalc.counting.spec import Kind, Modifier, Parameter, Spec, signal_strength, unit_gaussian
 from symcalc.reading.counting_outline import Effect, Numbers, Outline, Systematic
 from symcalc.reading.formula_text import refuse_value_with_error
@@ -72,6 +72,14 @@ def _values(numbers: Numbers, evaluate: Evaluator) -> Array:
     return np.stack(np.broadcast_arrays(*columns), axis=1)
 
 
+def _looks_like_factors(up: Array, down: Array | None) -> bool:
+    """Whether effects read as a datacard's 1.05, or as a workspace's 1.05 and 0.95."""
+    if down is None:
+        return bool((np.abs(up - 1) < 0.5).all() and (up > 1).any())
+    is_near_one = (np.abs(up - 1) < 0.5) & (np.abs(down - 1) < 0.5)
+    return bool(is_near_one.all() and ((up - 1) * (down - 1) < 0).any())
+
+
 @dataclass
 class _Model:
     outline: Outline
@@ -101,6 +109,8 @@ class _Model:
             row = samples.index(effect.sample)
             modifiers.append(Modifier(systematic.name, row, regions, kind, up, down))
             self.noted += self._on_zero_yields(effect, modifiers[-1])
+            if _looks_like_factors(up, None if effect.down is None else down):
+                self.noted.append(Remark(Doubtful.FACTOR, f"{systematic.name} on {effect.sample}"))
         self.add(unit_gaussian(systematic.name), modifiers, systematic.node)
 
     def _variations(self, effect: Effect, is_lognormal: bool) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""What a reader could not use as it was written, gathered into one warning of each kind."""
+"""What a reader doubts or could not use, gathered into one warning of each kind."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -32,16 +32,26 @@ class UnlikePyhf(Enum):
     )
 
 
+class Doubtful(Enum):
+    """What was used as it is written, but was likely meant otherwise."""
+
+    FACTOR = "an effect is a relative change, so 1.05 adds 105%; for 5% write 0.05"
+
+
+Reason = Unused | UnlikePyhf | Doubtful
+_CODES = {"unused_error": Unused, "differs_from_pyhf": UnlikePyhf, "effect_as_factor": Doubtful}
+
+
 @dataclass(frozen=True)
 class Remark:
     """One reason, and the name of what it applies to."""
 
-    reason: Unused | UnlikePyhf
+    reason: Reason
     name: str
 
 
 def warnings(remarks: Iterable[Remark], source: str) -> tuple[Notice, ...]:
-    """At most one ``unused_error`` and one ``differs_from_pyhf``, which list the names.
+    """At most one warning of each code, which lists the names.
 
     Parameters
     ----------
@@ -50,11 +60,11 @@ def warnings(remarks: Iterable[Remark], source: str) -> tuple[Notice, ...]:
     source
         The file, or "" for tables that came from none.
     """
-    names: dict[Unused | UnlikePyhf, list[str]] = {}
+    names: dict[Reason, list[str]] = {}
     for remark in dict.fromkeys(remarks):
         names.setdefault(remark.reason, []).append(remark.name)
     notices = []
-    for code, kind in (("unused_error", Unused), ("differs_from_pyhf", UnlikePyhf)):
+    for code, kind in _CODES.items():
         clauses = [f"{why.value} ({listing(names[why])})" for why in names if isinstance(why, kind)]
         if clauses:
             notices.append(Notice(code, f"In {source or 'the model'}, {'; '.join(clauses)}."))

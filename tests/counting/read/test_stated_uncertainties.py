@@ -117,6 +117,24 @@ def test_an_effect_on_a_sample_that_is_empty_in_some_regions_raises_no_warning()
     assert not CountingModel.from_dict(data).significance().warnings
 
 
+@pytest.mark.parametrize(
+    ("effect", "is_doubted"),
+    [
+        (1.05, True),
+        ([1.1, 1], True),
+        ({"up": 1.05, "down": 0.93}, True),
+        ({"up": 0.9, "down": 1.1}, True),
+        (1, False),
+        (0.95, False),
+        ([1.1, 0.2], False),
+        ({"up": 1.05, "down": -0.5}, False),
+    ],
+)
+def test_an_effect_that_is_written_as_a_factor_is_doubted(effect, is_doubted):
+    found = CountingModel.from_dict(model_file({"a": effect})).significance()
+    assert ["x on a" in text for text in messages(found, "effect_as_factor")] == [True] * is_doubted
+
+
 def test_derive_names_an_unused_error_too():
     backgrounds = {"a": {"yields": ["b"]}, "c": {"yields": [0], "stat_errors": ["e"]}}
     found = derive({"signal": {"yields": ["s"]}, "backgrounds": backgrounds})
