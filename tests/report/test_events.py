@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import stats
 
 from symcalc import InputError, WeightedModel
-from symcalc.inference import profile
+from symcalc.inference import profile, walkers
 
 RNG = np.random.default_rng(3)
 MASSES = np.append(RNG.normal(5, 0.5, 300), RNG.uniform(0, 10, 700))
@@ -135,5 +135,6 @@ def test_an_interval_does_not_search_for_the_best_fit_again(monkeypatch):
         return search(likelihood, data, bounds, *others)
 
     monkeypatch.setattr(profile, "search", counted)
+    monkeypatch.setattr(walkers, "search", counted)
     flat("x").interval({"x": np.linspace(0, 1, 50)})
     assert are_free == [False]

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.optimize import minimize_scalar
 
 from symcalc import TemplateModel
-from symcalc.inference import profile
+from symcalc.inference import profile, walkers
 from symcalc.inference.fit import search
 
 RNG = np.random.default_rng(1)
@@ -91,6 +91,7 @@ def test_a_question_searches_for_the_best_fit_once(question, monkeypatch):
         return search(likelihood, data, bounds, *others, **more)
 
     monkeypatch.setattr(profile, "search", counted)
+    monkeypatch.setattr(walkers, "search", counted)
     monkeypatch.setattr("symcalc.inference.report.report.search", counted)
     monkeypatch.setattr("symcalc.template.questions.search", counted)
     getattr(model("w * (mu*(x < 1) + k)", {"mu": 1.0, "k": 1.0}), question)()
