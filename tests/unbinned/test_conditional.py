@@ -5,7 +5,9 @@ import pytest
 from scipy import stats
 
 from symcalc import InputError, WeightedModel
+from symcalc.unbinned.acceptance import Accepted
 from symcalc.unbinned.density.conditions import COARSE, Tabulated
+from symcalc.unbinned.generate import independent_parts
 from symcalc.unbinned.ranges import Range
 from tests.notices import codes
 from tests.weighted.independent import check_maximum, falling, peak
@@ -163,3 +165,10 @@ def test_bad_models_are_refused():
         decay("1", {"t": [0, 1]})
     with pytest.raises(InputError, match="depend on each event's s, which bins lose"):
         decay("gauss(t, a, s)", {"s": [1, 2]}, a=0).fit({"t": [1], "s": [1]}, bins=3)
+
+
+def test_a_derivative_that_cancels_between_the_tags_is_not_refined(models):
+    """The area does not depend on S. Its rounding would take every panel that a rule may have."""
+    spec = WeightedModel.load(models / "tagged.toml")._spec
+    _, (density, efficiency) = independent_parts(spec, "signal", "simulating")
+    assert Accepted(density.at(spec.values), efficiency).rule.errors.max() < 1e-9

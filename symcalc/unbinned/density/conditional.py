@@ -34,6 +34,7 @@ _FEWEST_POINTS = (1, 64, 1024, 2048, 4096, 8192)  # for which a series is worth 
 _MOST_TERMS, _MOST_IN_ALL = 32, 2048
 _AT_ONCE = 4096  # points at which a series is summed, so that its terms stay in cache
 _TOLERANCE = 3e-11
+_ROUNDING = 1e-14  # of a derivative's natural size
 _MARGIN = 0.05  # of a box's width, so that it holds the next events too
 _AT_THE_END = 0.01  # the same, within which the events reach the end of their range
 
@@ -234,7 +235,11 @@ class LineAreas:
             self.error = max(self.error, float(rule.errors[0]))
         for place in np.flatnonzero(rule.divergent[1 + len(sizes[0]) :]).tolist():
             del areas[place, place]  # This second derivative has no integral.
-        return areas, reduce(np.add, sizes) / count
+        slopes = reduce(np.add, sizes) / count
+        # A rule over these lines would chase the rounding of a derivative that cancels by symmetry.
+        for key in filter(None, areas):
+            areas[key][np.abs(areas[key]) < _ROUNDING * math.prod(slopes[list(key)])] = 0
+        return areas, slopes
 
     def _are_at_an_end(self, lines: Points) -> bool:
         """Whether some lines all crowd against an end, as nodes do towards a resolution of zero."""
