@@ -2,18 +2,23 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
 LOWEST_TESTS := tests/kernels tests/cli tests/files tests/test_parallel.py tests/test_docs.py
+# One thread for each worker, and bytecode for the commands that the tests start.
+QUICKLY := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
 
-.PHONY: run test test-lowest lint kernels docs bench minima fuzz examples
+.PHONY: run test test-slow test-lowest lint kernels docs bench minima fuzz examples
 
 run: .venv/.core
 	$(BIN)/zcalc significance --s 10 --b 5 --tau 8
 
 test: .venv/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+	$(QUICKLY) $(BIN)/pytest -q -n auto --maxprocesses 4 -m "not slow"
+
+test-slow: .venv/.test
+	$(QUICKLY) $(BIN)/pytest -q -n auto --maxprocesses 4 -m slow
 
 # The oldest releases have wheels for Python 3.11 and 3.12 only.
 test-lowest: $(LOWEST)/.installed
-	OPENBLAS_NUM_THREADS=1 NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba \
+	$(QUICKLY) NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba \
 		$(LOWEST)/bin/pytest -q -n auto --maxprocesses 4 $(LOWEST_TESTS)
 
 lint: .venv/.test
@@ -33,7 +38,7 @@ bench: .venv/.bench
 		$(if $(FIRST_RELEASE),--first-release $(FIRST_RELEASE))
 
 minima: .venv/.test
-	ZCALC_FULL_STUDY=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto tests/minima
+	ZCALC_FULL_STUDY=1 $(QUICKLY) $(BIN)/pytest -q -n auto tests/minima
 
 fuzz: .venv/.test
 	$(BIN)/pytest -q -n auto -m hypothesis --hypothesis-profile fuzz

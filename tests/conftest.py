@@ -1,3 +1,4 @@
+import gc
 import json
 from dataclasses import dataclass
 
@@ -10,6 +11,10 @@ common = {"deadline": None, "database": None, "suppress_health_check": list(Heal
 settings.register_profile("quick", max_examples=100, derandomize=True, **common)
 settings.register_profile("fuzz", max_examples=10_000, derandomize=False, **common)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Each collection of garbage would otherwise walk all that the tests have imported.
 
 
 @dataclass

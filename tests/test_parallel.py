@@ -126,6 +126,7 @@ time.sleep(600)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fate", ["killed", "closed"])
 def test_a_cluster_that_goes_away_gives_one_message(tmp_path, models, fate):
     command = "from symcalc.cli.main import main; main()"

@@ -34,6 +34,7 @@ def test_the_likelihood_is_pyhfs(seed, bins):
     assert np.ptp(differences) < 1e-10  # ours leaves out what depends on the data alone
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_significance_and_cls_are_pyhfs(seed):
     data = random_workspace(seed)

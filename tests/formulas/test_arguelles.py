@@ -57,6 +57,7 @@ def test_saddle_point_forms():
     assert same(stable("log_mean"), DERIVED.xreplace({a: 0, b: 0}))
 
 
+@pytest.mark.slow
 def test_endless_simulation_is_poisson():
     limit = arguelles.endless_simulation().xreplace({sp.gamma(k + 1): sp.exp(sp.loggamma(k + 1))})
     assert same(sp.expand_log(limit, force=True), FORMULAS["log_effective"].edges[0][1])

@@ -99,6 +99,7 @@ def test_one_nuisance(name, model):
     assert same(derived, printed)
 
 
+@pytest.mark.slow
 def test_two_controls():
     estimates = basso.conditional(basso.TWO_CONTROLS, beta1, beta2)
     stable = FORMULAS["b_profiled_two_controls"].whole

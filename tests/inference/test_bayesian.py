@@ -92,6 +92,7 @@ def test_a_background_whose_best_fit_is_on_its_bound(counts):
     assert_within_error(found, on_off_limit(*counts), 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("short_step", [0, np.inf], ids=["fitted axes", "learned axes"])
 def test_many_log_normal_factors_act_as_one(short_step, monkeypatch):
     monkeypatch.setattr(chains, "_SHORT_STEP", short_step)

@@ -93,6 +93,7 @@ def test_a_bad_precision_is_refused(options, message):
         model(n=9, b=5).significance(**options)
 
 
+@pytest.mark.slow
 def test_a_deficit_of_events_whose_best_yield_is_negative():
     """Toys cannot be drawn with that yield. Their weights must be those of what was drawn."""
     tables = {"discriminating": {"x": [0, 2]}, "parameters": {"mu": 1.0}}

@@ -61,6 +61,7 @@ def outcome(seed):
     return list(disagreements(ours, limit, Reference(model, 1500, minima(counting, model.names))))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seed",
     [
@@ -75,6 +76,7 @@ def test_a_model_that_is_hard_in_its_own_way(seed):
     assert outcome(seed) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, MODELS, AT_ONCE))
 def test_answers_rest_on_the_lowest_minimum(first):
     found = {seed: outcome(seed) for seed in range(first, first + AT_ONCE)}

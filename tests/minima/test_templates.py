@@ -196,6 +196,7 @@ KINDS = [
 BENT = (reweighted_couplings, 21)  # Its lowest minimum lies some errors along a bent valley.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "seed"), dict.fromkeys([*product(KINDS, SEEDS), BENT]))
 def test_random_models_against_many_starts(kind, seed):
     rng = np.random.default_rng([KINDS.index(kind), seed])

@@ -142,6 +142,7 @@ def fitted(case):
     return values, {notice.code for notice in result.warnings}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(FITS_OF_EACH_KIND))
 @pytest.mark.parametrize("kind", PEAKS)
 def test_the_lowest_minimum_is_found_from_a_rough_start(kind, seed):

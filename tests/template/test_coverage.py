@@ -9,6 +9,7 @@ from tests.notices import codes
 from tests.template.helpers import single
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["histogram", "scaled events", "reweighted events"])
 def test_toys_fluctuate_the_simulation_as_much_as_it_claims(kind):
     """With three times the data's variance in the simulation, Poisson pulls have a width of 2."""
@@ -31,6 +32,7 @@ def test_toys_without_simulation_are_counted():
     assert {"failed_toys", "few_simulated_events"} <= codes(fit)
 
 
+@pytest.mark.slow
 def test_toys_depend_on_the_seed_alone(histograms, scheduler):
     model = TemplateModel.from_dict(histograms)
     here = to_dict(model.fit(toys=70, seed=9))

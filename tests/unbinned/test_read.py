@@ -142,6 +142,7 @@ shapes = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(shapes, st.none() | shapes)
 def test_any_shape(shape, efficiency):
     def model():

@@ -19,6 +19,7 @@ def argus_density(m, endpoint, c):
     return m * np.sqrt(u) * np.exp(c * u) / area
 
 
+@pytest.mark.slow
 def test_a_moving_endpoint_is_followed_past_false_maxima():
     model = WeightedModel.from_dict(
         {

@@ -213,6 +213,7 @@ def test_the_conventional_fit_is_minuits():
     assert [own.errors["hesse"] for own in ours] == pytest.approx(list(peer.errors), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_bootstraps_are_the_sandwich_and_the_full_error():
     fit = example("lifetime").fit(LIFETIME, bootstrap=100, seed=1)
     errors = fit.parameters["tau"].errors
@@ -221,6 +222,7 @@ def test_the_bootstraps_are_the_sandwich_and_the_full_error():
     assert errors["full_bootstrap"] == pytest.approx(0.068592, rel=3 / np.sqrt(200))
 
 
+@pytest.mark.slow
 def test_the_bootstrap_depends_on_the_seed_alone():
     model, data = example("acceptance_binned"), example("acceptance").simulate(seed=1).columns
     assert model.fit(data, bootstrap=27, seed=3) == model.fit(data, bootstrap=27, seed=3, jobs=2)

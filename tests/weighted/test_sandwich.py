@@ -67,6 +67,7 @@ def measured(fit):
     return [fit.parameters["tau"], *(fit.corrected_yields or {}).values()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_full_is_the_infinitesimal_jackknife(case):
     name, changes, outside = CASES[case]

@@ -36,6 +36,7 @@ def test_eq_48_and_64():
     assert float(sp.sympify(exact.bias_term["tau"]["tau"])) == pytest.approx(0.370863, abs=5e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [example("acceptance_binned"), single("exp(c1*x)", (0, 1), "(1 + x)/2", c1=-1)],

@@ -166,6 +166,7 @@ def test_a_truth_near_its_limit_is_flagged():
     assert codes(single("1 + c*x", c={"value": 0.01, "min": 0}).coverage()) == {"near_limit"}
 
 
+@pytest.mark.slow
 def test_toys_measure_the_predicted_pulls():
     found = example("acceptance_binned").coverage(toys=250, seed=1)
     assert (found.toys, found.failed_toys, found.seed) == (250, 0, 1)
@@ -174,6 +175,7 @@ def test_toys_measure_the_predicted_pulls():
         assert abs(own.toys.coverage - own.coverage) < 3.5 * 0.5 / np.sqrt(250)
 
 
+@pytest.mark.slow
 def test_toys_depend_on_the_seed_alone(scheduler):
     model = example("lifetime").with_values(signal=1000, background=500)
     here = to_dict(model.coverage(toys=27, seed=5))
