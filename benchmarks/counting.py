@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pyhf
 
+from benchmarks.minima import without_search
 from benchmarks.timing import Figure, best, duration, versus
 from symcalc import CountingModel
 
@@ -81,6 +82,16 @@ def _breakdown() -> Figure:
     return Figure(what, many / few, versus(many, few), at_most=12)
 
 
+def _search_of_many_regions() -> Figure:
+    model = _large(200)
+    backgrounds = np.sum([sample["yields"] for sample in model["backgrounds"].values()], axis=0)
+    model["observed"] = np.random.default_rng(1).poisson(backgrounds).tolist()
+    observed = CountingModel.from_dict(model).observed
+    searched, local = best(observed, without_search(observed), repeats=5)
+    what = "Observed Z in 200 regions with 50 systematics, with the search / without"
+    return Figure(what, searched / local, versus(searched, local))
+
+
 def figures() -> Iterator[Figure]:
     data = _regions()
     ours, theirs = CountingModel.from_dict(data), pyhf.Workspace(data).model()
@@ -126,6 +137,7 @@ def figures() -> Iterator[Figure]:
     yield Figure("Memory of 4·10⁶ toys / 10⁶", peaks[1] / peaks[0], f"{peaks[1]:.0f} MB")
 
     yield _breakdown()
+    yield _search_of_many_regions()
     small, large = best(
         *(CountingModel.from_dict(_large(n)).expected for n in (200, 2000)), repeats=3
     )

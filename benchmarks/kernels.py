@@ -94,6 +94,20 @@ def _beside_typed() -> Iterator[Figure]:
     yield Figure(f"{what}: typed / fast, one thread", one[name], name, at_least=6)
     name = min(two, key=two.get)
     yield Figure(f"{what}: typed / fast, two threads", two[name], name, at_least=10)
+    yield _speed_of_memory()
+
+
+@numba.njit
+def _sum_of_three(s, b, tau):
+    return s + b + tau
+
+
+def _speed_of_memory() -> Figure:
+    """No kernel can be faster than a loop that only reads its arguments and writes its result."""
+    arguments = points(10**6)
+    by_hand, loop = best(lambda: typed(*arguments), lambda: _sum_of_three(*arguments), repeats=50)
+    what = "10⁶ on/off points: typed / a compiled s + b + tau, one thread"
+    return Figure(what, by_hand / loop, versus(loop, by_hand))
 
 
 def _beside_gammapy() -> Iterator[Figure]:

@@ -17,7 +17,7 @@ from symcalc.inference.toys import TOY_TOLERANCE
 STRAINED = Path(__file__).parent.parent / "tests" / "minima" / "models"
 
 
-def _without_search(ask: Callable[[], object]) -> Callable[[], object]:
+def without_search(ask: Callable[[], object]) -> Callable[[], object]:
     def locally() -> object:
         with patch.object(CountingLikelihood, "is_convex", True):
             return ask()
@@ -48,7 +48,7 @@ def figures() -> Iterator[Figure]:
     }
     for name, model in models.items():
         for what, ask in (("Z", model.significance), ("limits", model.limit)):
-            searched, local = best(ask, _without_search(ask), repeats=15)
+            searched, local = best(ask, without_search(ask), repeats=15)
             label = f"{what} of {name}, with the search / without"
             yield Figure(label, searched / local, versus(searched, local), at_most=2)
 
