@@ -172,6 +172,7 @@ class Spec:
 
     @cached_property
     def has_background_everywhere(self) -> bool:
+        """Whether every region expects events with no signal, at every point."""
         return bool(self.background.min() > 0)
 
     @property

@@ -177,10 +177,10 @@ def minimize_convex(
     count, (low, high) = len(start), bounds
     free = low < high
     held = free.size - np.count_nonzero(free)
-    usual = free.astype(float), *_masks(free)
+    off_bounds = free.astype(float), *_masks(free)  # while no free parameter is on a bound
 
     def step(x: Array, gradient: Array, hessian: Hessian) -> tuple[Array, Array]:
-        moving, scale, diagonal = usual
+        moving, scale, diagonal = off_bounds
         if np.count_nonzero((x == low) | (x == high)) > held:
             moving = x != np.where(gradient > 0, low, high)
             scale, diagonal = _masks(moving)
@@ -225,6 +225,7 @@ def _masks(moving: Mask) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=1)
 def _identity_and_ridge(size: int) -> tuple[Array, Array]:
+    """The unit matrix, and the factors that raise a diagonal by the ridge, both (size, size)."""
     return np.eye(size), 1 + _RIDGE * np.eye(size)
 
 

@@ -68,7 +68,7 @@ class Profile:
         """The minima with the parameter of interest free."""
         if self._free is None:
             self._free = self._first_fit(self.bounds)
-            if self._at_null is not None and self._shares_minima:
+            if self._at_null is not None and self.shares_minima:
                 rows, x = self._free.starts
                 agreed = np.broadcast_to(
                     self._free.undisputed & self._at_null.undisputed, len(self.data)
@@ -81,7 +81,7 @@ class Profile:
         """The minima with the parameter of interest held at the null."""
         if self._at_null is None:
             self._at_null = self._first_fit(self._null_bounds)
-            if self._free is not None and self._shares_minima:
+            if self._free is not None and self.shares_minima:
                 self._share(self._at_null.starts, to_null=False)
         return self._at_null
 
@@ -186,12 +186,13 @@ class Profile:
         return search(likelihood, data, bounds, starts)
 
     @property
-    def _shares_minima(self) -> bool:
+    def shares_minima(self) -> bool:
+        """Whether its fits search for further minima, and so have any to pass on."""
         return self.thorough and not self.likelihood.is_convex
 
     def _share(self, starts: Starts, *, to_free: bool = True, to_null: bool = True) -> None:
         """Try some minima in the free fit and at the null, and pass on whatever they improve."""
-        if not self._shares_minima or not len(starts.rows):
+        if not self.shares_minima or not len(starts.rows):
             return
         if to_free and self._free is not None and not self._best_is_exact:
             self._free, gains = self._improved(self._free, self.bounds, starts)

@@ -60,7 +60,7 @@ class Walkers:
         which = which[~np.isnan(self._values[which]) & ~self._is_confirmed[which]]
         lowered = np.zeros(len(self.rows), dtype=bool)
         profile = self.profile
-        if profile.likelihood.is_convex or not profile.thorough or not which.size:
+        if not profile.shares_minima or not which.size:
             return lowered
         before = self.fit.take(which)
         minima = self._search(which)
@@ -94,11 +94,7 @@ class Walkers:
         again = (again | latest.fits.failed)[owners]
         starts = Starts(owners[again], x[again])
         minima = search(self.profile.likelihood, data, bounds, starts, latest)
-        # A lower minimum that one walker has found may reach to where its neighbours stand.
-        rows, gained = self.rows[which], is_better(minima.lowest, latest.fits)
-        finds = Starts(rows[gained], minima.lowest.x[gained]).for_rows(rows)
-        has_neighbours = (np.bincount(rows) > 1)[rows[finds.rows]]
-        finds = Starts(finds.rows[has_neighbours], finds.x[has_neighbours])
+        finds = _for_neighbours(self.rows[which], minima.lowest, latest.fits)
         minima = descend(self.profile.likelihood, data, bounds, finds, minima)
         self._keep(which, minima)
         self._drift[which[is_better(minima.lowest, latest.fits)]] = 0
@@ -114,3 +110,15 @@ class Walkers:
         self._positions = Starts.joined(
             [Starts(old.rows[stay], old.x[stay]), Starts(which[new.rows[come]], new.x[come])]
         )
+
+
+def _for_neighbours(rows: Index, new: Fit, old: Fit) -> Starts:
+    """Each walker's lower minimum, as a start for all on its data set, whom it may reach too.
+
+    ``rows`` are the walkers' data sets, (walkers,). One that is alone on its own gets no start.
+    """
+    is_lower = is_better(new, old)
+    walkers, x = Starts(rows[is_lower], new.x[is_lower]).for_rows(rows)
+    has_neighbours = np.bincount(rows)[rows] > 1
+    kept = has_neighbours[walkers]
+    return Starts(walkers[kept], x[kept])

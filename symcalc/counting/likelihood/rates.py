@@ -149,7 +149,8 @@ class Rates:
         base[linear.cells] = linear.base
         slopes = np.zeros((len(linear.odd), self.layout.shared, self.yields.shape[1]))
         slopes[:, linear.slots, linear.cells] = linear.odd
-        self._base, self._slopes = self.by_region(base), self.by_region(slopes)
+        self._base = self.by_region(base)  # (samples, regions)
+        self._slopes = self.by_region(slopes)  # (points or 1, shared, samples, regions)
         self.plane = self._plane()
 
     def _plane(self) -> Plane:

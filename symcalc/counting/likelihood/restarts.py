@@ -118,8 +118,8 @@ class Explorer:
         x = centre + 0.97 * (own_bounds.clip(x) - centre)  # short of the bounds
         if self.rates.shape[1] >= _MANY_REGIONS and not self.factors_multiply:
             probes = np.where(precisions[owners] > 0, x, best.x[owners])
-            is_odd = ~self._is_on_a_parabola(probes, best.take(owners), data.take(owners))
-            kept = np.isin(owners, owners[is_odd])
+            is_parabolic = self._is_on_a_parabola(probes, best.take(owners), data.take(owners))
+            kept = np.isin(owners, owners[~is_parabolic])  # all starts of a row, if one is not
             if not kept.any():
                 return Starts.none(start.shape[1])
             x, owners, own_bounds = x[kept], owners[kept], own_bounds.take(np.flatnonzero(kept))
@@ -132,7 +132,7 @@ class Explorer:
         """Whether −ln L at x is as high as a parabola from the best fit with its slope there.
 
         Many regions make the best fit's −ln L large by their number alone, so that every fit of
-        them seems strained. This test costs far less than a fit from x.
+        them seems strained. This test costs far less than a fit from x, which is (starts, P).
         """
         value, gradient = np.empty(len(x)), np.empty(x.shape)
         deviance = Deviance(self.rates, self.constraints, data)

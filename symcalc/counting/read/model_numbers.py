@@ -74,10 +74,12 @@ def _values(numbers: Numbers, evaluate: Evaluator) -> Array:
 
 def _looks_like_factors(up: Array, down: Array | None) -> bool:
     """Whether effects read as a datacard's 1.05, or as a workspace's 1.05 and 0.95."""
+    sides = [up] if down is None else [up, down]
+    are_near_one = all((np.abs(side - 1) < 0.5).all() for side in sides)
     if down is None:
-        return bool((np.abs(up - 1) < 0.5).all() and (up > 1).any())
-    is_near_one = (np.abs(up - 1) < 0.5) & (np.abs(down - 1) < 0.5)
-    return bool(is_near_one.all() and ((up - 1) * (down - 1) < 0).any())
+        return are_near_one and bool((up > 1).any())
+    straddles_one = (up - 1) * (down - 1) < 0
+    return are_near_one and bool(straddles_one.any())
 
 
 @dataclass

@@ -237,8 +237,9 @@ class LineAreas:
             del areas[place, place]  # This second derivative has no integral.
         slopes = reduce(np.add, sizes) / count
         # A rule over these lines would chase the rounding of a derivative that cancels by symmetry.
-        for key in filter(None, areas):
-            areas[key][np.abs(areas[key]) < _ROUNDING * math.prod(slopes[list(key)])] = 0
+        for key in areas.keys() - {()}:
+            derivative, natural_size = areas[key], math.prod(slopes[list(key)])
+            derivative[np.abs(derivative) < _ROUNDING * natural_size] = 0
         return areas, slopes
 
     def _are_at_an_end(self, lines: Points) -> bool:
